@@ -1,0 +1,1 @@
+"""Sleep staging from EEG that keeps working when the sleeper, montage or device changes."""

@@ -1,0 +1,68 @@
+"""A signal in memory."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from sleepjax.core.errors import require
+from sleepjax.core.stages import EPOCH_S
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Recording:
+    """The wanted channels of one recording, at one rate.
+
+    Attributes
+    ----------
+    data : ndarray, shape (n_times, n_channels)
+        Microvolts, ``float32``. A gap keeps its place in time and holds NaN.
+    sfreq : float
+        Samples a second.
+    ch_names : tuple of str
+    start : datetime or None
+        Clock time of the first sample, if the file gives one.
+    name : str
+        The file's name, for messages and reports.
+    units : tuple of str
+        The unit that each channel was converted from, whether stated or assumed.
+    limits : tuple of (float, float)
+        Each channel's lowest and highest recordable value in µV; empty if unknown.
+    notes : tuple of str
+        What the reader chose or assumed, in sentences for the user.
+    """
+
+    data: np.ndarray
+    sfreq: float
+    ch_names: tuple[str, ...]
+    start: datetime | None = None
+    name: str = "recording"
+    units: tuple[str, ...] = ()
+    limits: tuple[tuple[float, float], ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "data", np.asarray(self.data, np.float32))
+        object.__setattr__(self, "ch_names", tuple(self.ch_names))
+        require(
+            self.data.ndim == 2 and self.data.shape[1] == len(self.ch_names),
+            f"{self.name}: data must have shape (n_times, {len(self.ch_names)}) to match "
+            f"ch_names, got {self.data.shape}.",
+        )
+        require(
+            np.isfinite(self.sfreq) and self.sfreq > 0,
+            f"{self.name}: sfreq must be a positive number, got {self.sfreq}.",
+        )
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.data) / self.sfreq
+
+    @property
+    def n_epochs(self) -> int:
+        """Number of whole epochs."""
+        return int(self.duration_s / EPOCH_S + 1e-9)
+
+    def __repr__(self) -> str:
+        channels = ", ".join(self.ch_names)
+        return f"<Recording {self.name}: {channels}; {self.sfreq:g} Hz; {self.n_epochs} epochs>"

@@ -1,0 +1,190 @@
+"""The store: a prepared cohort as memory-mapped arrays, with an index of its nights."""
+
+import dataclasses
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sleepjax.core import NO_SIGNAL, UNSCORED, InputError, InputSpec
+from sleepjax.core.config import from_dict
+from sleepjax.core.errors import require
+from sleepjax.core.files import read_versioned
+
+STORE_VERSION = 1
+INDEX = "store.json"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Night:
+    """One recording: rows ``start`` to ``stop`` of the store's arrays."""
+
+    name: str
+    subject: str
+    start: int
+    stop: int
+    notes: tuple[str, ...] = ()
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.start, self.stop)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Store:
+    """Epochs of many nights, one row an epoch. A selection shares its parent's arrays.
+
+    Attributes
+    ----------
+    x : ndarray, shape (n_rows, *spec.shape)
+        Waveforms or feature vectors, ``float32``, always finite.
+    y : ndarray, shape (n_rows,), or None
+        Stages, -1 where unscored. None if there is no scoring, or it has been withheld.
+    flags : ndarray, shape (n_rows,)
+        :class:`~sleepjax.core.Flag` bits.
+    epoch_index : ndarray, shape (n_rows,)
+        Each row's place in its recording. A jump is a gap, which no window crosses.
+    annotations : mapping of str to ndarray, shape (n_rows, ...)
+        Further ground truth, withheld together with ``y``: ``soft`` (scorers' consensus)
+        and ``mixture`` (a simulator's true mixture).
+    preprocessing : mapping
+        How recordings became ``x``; empty if the epochs were stored as they came.
+    digest : str
+        Hash of the arrays, taken when they were written.
+    """
+
+    spec: InputSpec
+    nights: tuple[Night, ...]
+    x: np.ndarray
+    y: np.ndarray | None
+    flags: np.ndarray
+    epoch_index: np.ndarray
+    annotations: Mapping[str, np.ndarray] = field(default_factory=dict)
+    preprocessing: Mapping[str, Any] = field(default_factory=dict)
+    simulated: bool = False
+    digest: str = ""
+    path: Path | None = None
+
+    @classmethod
+    def open(cls, store: "str | Path | Store") -> "Store":
+        """Map a store's folder into memory. A ``Store`` is returned as it is."""
+        if isinstance(store, Store):
+            return store
+        path = Path(store)
+        index = read_versioned(path / INDEX, "store", STORE_VERSION)
+        try:
+            nights = tuple(from_dict(Night, night) for night in index["nights"])
+            arrays = {
+                name: _map_array(path, name, nights[-1].stop, **layout)
+                for name, layout in index["arrays"].items()
+            }
+            return cls(
+                spec=from_dict(InputSpec, index["spec"]),
+                nights=nights,
+                x=arrays.pop("x"),
+                y=arrays.pop("y", None),
+                flags=arrays.pop("flags"),
+                epoch_index=arrays.pop("epoch_index"),
+                annotations=arrays,
+                preprocessing=index["preprocessing"],
+                simulated=index["simulated"],
+                digest=index["digest"],
+                path=path,
+            )
+        except (LookupError, TypeError, AttributeError) as error:
+            raise InputError(f"{path / INDEX} is damaged ({error!r}). Prepare it again.") from error
+
+    @classmethod
+    def of_night(
+        cls, spec: InputSpec, x: np.ndarray, flags: np.ndarray, name: str = "night"
+    ) -> "Store":
+        """One unlabelled night, held in memory."""
+        night = Night(name=name, subject=name, start=0, stop=len(x))
+        return cls(
+            spec=spec, nights=(night,), x=x, y=None, flags=flags, epoch_index=np.arange(len(x))
+        )
+
+    @property
+    def name(self) -> str:
+        """What to call the store in a message."""
+        return str(self.path or "the data")
+
+    @property
+    def subjects(self) -> tuple[str, ...]:
+        """The people, sorted."""
+        return tuple(sorted({night.subject for night in self.nights}))
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The rows of the selected nights, in order."""
+        ranges = [np.arange(night.start, night.stop) for night in self.nights]
+        return np.concatenate(ranges) if ranges else np.zeros(0, int)
+
+    @property
+    def n_epochs(self) -> int:
+        return sum(night.stop - night.start for night in self.nights)
+
+    @property
+    def is_labelled(self) -> bool:
+        """Whether any selected epoch is scored."""
+        y = self.y
+        return y is not None and any((y[night.rows] != UNSCORED).any() for night in self.nights)
+
+    def has_signal(self, rows: np.ndarray | slice) -> np.ndarray:
+        """False for each flat or missing epoch among ``rows``."""
+        return (self.flags[rows] & NO_SIGNAL) == 0
+
+    def select(self, subjects: Iterable[str]) -> "Store":
+        """The nights of these people."""
+        wanted = set(subjects)
+        self._require_known("subject", wanted, self.subjects)
+        return dataclasses.replace(
+            self, nights=tuple(n for n in self.nights if n.subject in wanted)
+        )
+
+    def select_nights(self, names: Iterable[str]) -> "Store":
+        """The nights with these names."""
+        wanted = set(names)
+        self._require_known("night", wanted, [night.name for night in self.nights])
+        return dataclasses.replace(self, nights=tuple(n for n in self.nights if n.name in wanted))
+
+    def unlabelled(self) -> "Store":
+        """The same nights with all ground truth withheld."""
+        return dataclasses.replace(self, y=None, annotations={})
+
+    def segments(self) -> np.ndarray:
+        """``(start, stop)`` rows of each unbroken run of epochs, shape (n_segments, 2)."""
+        edges = []
+        for night in self.nights:
+            gaps = night.start + 1 + np.flatnonzero(np.diff(self.epoch_index[night.rows]) != 1)
+            edges.append(np.stack([np.r_[night.start, gaps], np.r_[gaps, night.stop]], 1))
+        return np.concatenate(edges) if edges else np.zeros((0, 2), int)
+
+    def fingerprint(self) -> str:
+        """A short hash that changes with the data or with the selection."""
+        nights = [(night.name, night.subject, night.start, night.stop) for night in self.nights]
+        return hashlib.sha256(repr((self.digest, nights)).encode()).hexdigest()[:16]
+
+    def _require_known(self, kind: str, wanted: set[str], known: Iterable[str]) -> None:
+        unknown = ", ".join(sorted(map(str, wanted - set(known))))
+        require(not unknown, f"{self.name} has no {kind} {unknown}. It has: {', '.join(known)}.")
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.subjects)} people, {len(self.nights)} nights, {self.n_epochs} epochs"
+        return f"<Store {sizes}; {self.spec}>"
+
+
+def _map_array(folder: Path, name: str, n_rows: int, dtype: str, shape: list[int]) -> np.ndarray:
+    kind = np.dtype(dtype)
+    require(name.isidentifier() and kind.kind in "iuf", f"{folder / INDEX} names a bad array.")
+    file = folder / f"{name}.bin"
+    expected = n_rows * int(np.prod(shape)) * kind.itemsize
+    found = file.stat().st_size if file.is_file() else 0
+    require(
+        found == expected,
+        f"{file} has {found} bytes and should have {expected}. Prepare the store again.",
+    )
+    return np.asarray(np.memmap(file, kind, "r", shape=(n_rows, *shape)))

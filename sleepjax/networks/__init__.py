@@ -1,0 +1,1 @@
+"""The networks, and the interface that they offer to methods."""

@@ -1,0 +1,1 @@
+"""Parts that a method adds to any network, and that are saved with the model."""

@@ -1,0 +1,49 @@
+"""Normalisation layers. Statistics are always float32."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax import nnx
+from jaxtyping import Array, Float
+
+from sleepjax.networks.layers.mode import Mode
+from sleepjax.networks.layers.weights import param, statistic
+
+
+class BatchNorm(nnx.Module):
+    """Batch norm over all but the last axis, with PyTorch's unbiased running variance."""
+
+    def __init__(self, width: int, *, momentum: float = 0.9, epsilon: float = 1e-5) -> None:
+        self.momentum, self.epsilon = momentum, epsilon
+        self.scale, self.bias = param(np.ones(width)), param(np.zeros(width))
+        self.mean, self.var = statistic(np.zeros(width)), statistic(np.ones(width))
+
+    def __call__(self, x: Float[Array, "*batch width"], mode: Mode) -> Float[Array, "*batch width"]:
+        rows = x.reshape(-1, x.shape[-1]).astype(jnp.float32)
+        mean, var = self.mean[...], self.var[...]
+        if mode.batch_stats:
+            mean = rows.mean(0)
+            var = jnp.square(rows - mean).mean(0)
+            self.track(mean, var, len(rows), mode)
+        scale = self.scale[...] * jax.lax.rsqrt(var + self.epsilon)
+        return ((rows - mean) * scale + self.bias[...]).astype(x.dtype).reshape(x.shape)
+
+    def track(self, mean: Array, var: Array, count: int, mode: Mode) -> None:
+        """Move the running statistics towards those of a batch of ``count`` values."""
+        keep = self.momentum if mode.momentum is None else mode.momentum
+        mean, var = jax.lax.stop_gradient((mean, var * count / max(count - 1, 1)))
+        self.mean[...] = keep * self.mean[...] + (1 - keep) * mean
+        self.var[...] = keep * self.var[...] + (1 - keep) * var
+
+
+class LayerNorm(nnx.Module):
+    """Layer norm over the last axis."""
+
+    def __init__(self, width: int, *, epsilon: float = 1e-5) -> None:
+        self.epsilon = epsilon
+        self.scale, self.bias = param(np.ones(width)), param(np.zeros(width))
+
+    def __call__(self, x: Float[Array, "*batch width"]) -> Float[Array, "*batch width"]:
+        centered = x.astype(jnp.float32) - x.mean(-1, jnp.float32, keepdims=True)
+        scale = jax.lax.rsqrt(jnp.square(centered).mean(-1, keepdims=True) + self.epsilon)
+        return (centered * scale * self.scale[...] + self.bias[...]).astype(x.dtype)

@@ -1,0 +1,53 @@
+"""How long and how fast to train. A network suggests one, and each phase of a method has one."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from sleepjax.core.errors import require
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    """The batch, length, optimiser and stopping rule of one phase.
+
+    Attributes
+    ----------
+    batch_size : int
+        Windows a step, over all devices.
+    steps, passes : int, float or None
+        The phase ends at whichever comes first. A pass predicts each epoch once.
+    weight_decay : float
+        Added to the gradient, as PyTorch's Adam does; decoupled for ``"adamw"``.
+    clip_norm : float or None
+        Largest global norm of the gradient.
+    decay : {"constant", "cosine", "step"}
+        ``"cosine"`` warms up over the first 5%; ``"step"`` falls tenfold once the share
+        ``decay_at`` of the phase is done.
+    validate_every : int or None
+        Steps between validations. None validates at the end only, and keeps the last weights.
+    patience : int or None
+        Stop after this many validations without improvement.
+    """
+
+    batch_size: int = 32
+    steps: int | None = None
+    passes: float | None = None
+    optimizer: Literal["adam", "adamw", "amsgrad", "rmsprop"] = "adam"
+    learning_rate: float = 1e-3
+    betas: tuple[float, float] = (0.9, 0.999)
+    weight_decay: float = 0.0
+    clip_norm: float | None = None
+    decay: Literal["constant", "cosine", "step"] = "constant"
+    decay_at: float = 0.5
+    validate_every: int | None = None
+    patience: int | None = None
+
+    def __post_init__(self) -> None:
+        require(self.steps or self.passes, "A schedule needs steps or passes above 0.")
+        for name in ("batch_size", "steps", "passes", "clip_norm", "validate_every", "patience"):
+            value = getattr(self, name)
+            require(value is None or value > 0, f"{name} must be above 0, got {value}.")
+        for name in ("learning_rate", "weight_decay"):
+            value = getattr(self, name)
+            require(value >= 0, f"{name} must not be negative, got {value}.")
+        require(all(0 <= b < 1 for b in self.betas), f"betas must lie in [0, 1), got {self.betas}.")

@@ -67,6 +67,8 @@ class Context(nnx.Module):
     window: int
     positions: tuple[int, ...]
     levels: tuple[int, ...] = (-1,)
+    stride: int | None = None
+    """Epochs between overlapping windows at inference; None means a quarter of a window."""
 
     def __call__(self, maps: Maps, mode: Mode) -> Float[Array, "b p d"]:
         raise NotImplementedError

@@ -1,0 +1,57 @@
+"""What the waveform networks share: checks of their options, and sizes that follow the rate."""
+
+import dataclasses
+from dataclasses import dataclass
+
+from sleepjax.core import InputSpec
+from sleepjax.core.errors import require
+from sleepjax.networks.base import Network, NetworkConfig
+from sleepjax.networks.layers.weights import Rng
+
+PAPER_SFREQ = 100.0
+"""The rate in Hz at which options count their samples."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class WaveformConfig(NetworkConfig):
+    """The options of a network that reads signals.
+
+    Whole numbers must be positive, dropout rates lie in [0, 1), and no weight is negative.
+    """
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            items = value if isinstance(value, tuple) else (value,)
+            where = f"The network option {field.name}"
+            require(items, f"{where} needs at least one value.")
+            for item in items:
+                if "dropout" in field.name:
+                    require(0 <= item < 1, f"{where} must lie in [0, 1), got {value}.")
+                elif type(item) is int and field.type is not float:
+                    require(item > 0, f"{where} must be above 0, got {value}.")
+                elif type(item) in (int, float):
+                    require(item >= 0, f"{where} must not be negative, got {value}.")
+
+    def build(self, spec: InputSpec, rng: Rng) -> Network:
+        require(
+            spec.is_waveform,
+            f"{type(self).__name__} reads waveforms, but the input is {spec}. "
+            "Use the network 'features'.",
+        )
+        return self.assemble(spec, rng)
+
+    def assemble(self, spec: InputSpec, rng: Rng) -> Network:
+        """Make the network for a ``spec`` that is known to describe waveforms."""
+        raise NotImplementedError
+
+
+def rescale(samples: int, spec: InputSpec, least: int = 1) -> int:
+    """The samples of ``spec`` that last as long as ``samples`` do at 100 Hz."""
+    return max(round(samples * spec.sfreq / PAPER_SFREQ), min(least, samples))
+
+
+def rescale_pools(first: int, second: int, factor: float) -> tuple[int, int]:
+    """Two pool sizes that together shorten a signal about ``factor`` times more than these."""
+    scaled = max(round(first * factor**0.5), 1)
+    return scaled, max(round(first * second * factor / scaled), 1)

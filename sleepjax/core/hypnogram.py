@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Literal
 
 import numpy as np
 
@@ -23,6 +24,14 @@ class Hypnogram:
         Onset of the first epoch, for scoring whose grid does not begin at 0.
     epoch_s : float
         Length of a page: 30, or 20 in parts of MASS.
+    timing : {"start", "recording", "clock"}
+        What the source's times mean, which decides how they are aligned with a recording:
+        seconds from ``start`` (EDF+), seconds from the recording's first sample whatever
+        ``start`` says (NSRR XML), or clock times alone (Noxturnal).
+    lights_off_s, lights_on_s : float or None
+        Onsets of the first lights-off and the last lights-on marker, if there are any.
+    name : str
+        The file's name, for messages and reports.
     """
 
     stages: np.ndarray
@@ -30,12 +39,20 @@ class Hypnogram:
     offset_s: float = 0.0
     epoch_s: float = EPOCH_S
     class_names: tuple[str, ...] = STAGE_NAMES
+    timing: Literal["start", "recording", "clock"] = "start"
+    lights_off_s: float | None = None
+    lights_on_s: float | None = None
+    name: str = "scoring"
 
     def __post_init__(self) -> None:
         stages = np.asarray(self.stages)
         require(
             stages.ndim == 1 and np.isin(stages, range(UNSCORED, len(self.class_names))).all(),
             f"stages must be a list of integers from -1 to {len(self.class_names) - 1}.",
+        )
+        require(
+            0 < self.epoch_s < np.inf and np.isfinite(self.offset_s),
+            f"epoch_s must be positive and offset_s finite, got {self.epoch_s}, {self.offset_s}.",
         )
         object.__setattr__(self, "stages", stages.astype(np.int8))
 

@@ -1,0 +1,151 @@
+"""The summary of a night that a sleep report gives, after the AASM scoring manual."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sleepjax.core.hypnogram import Hypnogram
+from sleepjax.core.stages import STAGE_NAMES, UNSCORED
+
+
+class Definition(NamedTuple):
+    """How a statistic is named and worked out. ``unit`` is empty for a count."""
+
+    label: str
+    unit: str
+    definition: str
+
+
+_SLEEP_STAGES = STAGE_NAMES[1:]
+
+DEFINITIONS: Mapping[str, Definition] = {
+    key: Definition(*words)
+    for key, *words in (
+        (
+            "time_in_bed_min",
+            "Time in bed",
+            "min",
+            "Lights off to lights on; without markers, the first scored epoch to the last.",
+        ),
+        ("total_sleep_time_min", "Total sleep time", "min", "Time in N1, N2, N3 and REM."),
+        ("sleep_efficiency_pct", "Sleep efficiency", "%", "Total sleep time over time in bed."),
+        (
+            "sleep_latency_min",
+            "Sleep latency",
+            "min",
+            "From the start of time in bed to sleep onset, the first epoch of any sleep stage.",
+        ),
+        ("rem_latency_min", "REM latency", "min", "From sleep onset to the first epoch of REM."),
+        (
+            "wake_after_sleep_onset_min",
+            "Wake after sleep onset",
+            "min",
+            "Wake from sleep onset to the end of time in bed, the last awakening included.",
+        ),
+        (
+            "sleep_period_min",
+            "Sleep period",
+            "min",
+            "From sleep onset to the end of the last sleep.",
+        ),
+        (
+            "wake_in_sleep_period_min",
+            "Wake in the sleep period",
+            "min",
+            "Wake between the first and the last epoch of sleep.",
+        ),
+        (
+            "unscored_min",
+            "Unscored",
+            "min",
+            "Time in bed that has no stage: neither wake nor sleep.",
+        ),
+        *(
+            (f"{name.lower()}_min", f"Time in {name}", "min", f"Time in bed scored as {name}.")
+            for name in STAGE_NAMES
+        ),
+        *(
+            (f"{name.lower()}_pct", f"Share of {name}", "%", f"{name} over total sleep time.")
+            for name in _SLEEP_STAGES
+        ),
+        ("n_awakenings", "Awakenings", "", "Runs of wake within the sleep period."),
+        ("n_transitions", "Stage changes", "", "Changes of stage between adjacent scored epochs."),
+        (
+            "transitions",
+            "Transitions",
+            "",
+            "How often each stage (row) is followed by each (column) in the next epoch.",
+        ),
+    )
+}
+"""Each key of :func:`sleep_statistics`, in the order of a report."""
+
+
+def sleep_statistics(hypnogram: Hypnogram) -> dict[str, Any]:
+    """Work out the statistics in :data:`DEFINITIONS`.
+
+    Returns
+    -------
+    dict
+        Plain numbers, and None for what is undefined, such as the REM latency of a night without
+        REM. Only ``transitions`` is nested: ``transitions["N2"]["REM"]`` is a count. Every class
+        but W is sleep; if there is no class W, whatever depends on sleep is None.
+    """
+    names, minutes = hypnogram.class_names, hypnogram.epoch_s / 60
+    wake = names.index("W") if "W" in names else UNSCORED
+    stages = hypnogram.stages[_in_bed(hypnogram, wake)].astype(int)
+    before, after = stages[:-1], stages[1:]
+    pairs = np.zeros((len(names) + 1, len(names) + 1), int)
+    np.add.at(pairs, (before, after), 1)
+    pairs = pairs[:UNSCORED, :UNSCORED]
+    time = {name: int(np.sum(stages == i)) * minutes for i, name in enumerate(names)}
+    result: dict[str, Any] = dict.fromkeys(DEFINITIONS)
+    result |= {f"{name.lower()}_min": time.get(name) for name in STAGE_NAMES}
+    result |= {
+        "time_in_bed_min": len(stages) * minutes,
+        "unscored_min": int(np.sum(stages == UNSCORED)) * minutes,
+        "n_transitions": int(pairs.sum() - pairs.trace()),
+        "transitions": {
+            name: dict(zip(names, row, strict=True))
+            for name, row in zip(names, pairs.tolist(), strict=True)
+        },
+    }
+    if wake == UNSCORED:
+        return result
+    asleep = np.flatnonzero((stages != wake) & (stages != UNSCORED))
+    total = len(asleep) * minutes
+    result["total_sleep_time_min"] = total
+    result["sleep_efficiency_pct"] = 100 * len(asleep) / len(stages) if len(stages) else None
+    if not len(asleep):
+        return result
+    onset, period = int(asleep[0]), stages[asleep[0] : asleep[-1] + 1]
+    awake = period[period != UNSCORED] == wake
+    rem = np.flatnonzero(period == names.index("REM")) if "REM" in names else []
+    result |= {f"{n.lower()}_pct": 100 * time[n] / total for n in _SLEEP_STAGES if n in time}
+    return result | {
+        "sleep_latency_min": onset * minutes,
+        "rem_latency_min": int(rem[0]) * minutes if len(rem) else None,
+        "wake_after_sleep_onset_min": int(np.sum(stages[onset:] == wake)) * minutes,
+        "sleep_period_min": len(period) * minutes,
+        "wake_in_sleep_period_min": int(awake.sum()) * minutes,
+        "n_awakenings": int(np.sum(awake[1:] & ~awake[:-1])),
+    }
+
+
+def _in_bed(hypnogram: Hypnogram, wake: int) -> slice:
+    """The epochs between the lights markers, widened where those would cut off sleep."""
+    scored = hypnogram.stages != UNSCORED
+    if not scored.any():
+        return slice(0)
+    begin, end = np.flatnonzero(scored)[[0, -1]] + [0, 1]
+    middles = hypnogram.onsets_s + hypnogram.epoch_s / 2
+    off, on = hypnogram.lights_off_s, hypnogram.lights_on_s
+    if off is not None:
+        begin = np.searchsorted(middles, off)
+    if on is not None and (off is None or on > off) and on > middles[begin % len(middles)]:
+        end = np.searchsorted(middles, on)
+    asleep = np.flatnonzero(scored & (hypnogram.stages != wake))
+    if len(asleep):
+        begin, end = min(begin, asleep[0]), max(end, asleep[-1] + 1)
+    return slice(begin, end)

@@ -1,0 +1,5 @@
+"""Reading scoring files, and placing their stages on a recording's epochs."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -7,6 +7,7 @@ from sleepjax.core import InputSpec
 from sleepjax.core.errors import require
 from sleepjax.networks.base import Network, NetworkConfig
 from sleepjax.networks.layers.weights import Rng
+from sleepjax.networks.schedule import Schedule
 
 PAPER_SFREQ = 100.0
 """The rate in Hz at which options count their samples."""
@@ -16,7 +17,7 @@ PAPER_SFREQ = 100.0
 class WaveformConfig(NetworkConfig):
     """The options of a network that reads signals.
 
-    Whole numbers must be positive, dropout rates lie in [0, 1), and no weight is negative.
+    Whole numbers must be positive, dropout and momentum lie in [0, 1), and no weight is negative.
     """
 
     def __post_init__(self) -> None:
@@ -26,7 +27,7 @@ class WaveformConfig(NetworkConfig):
             where = f"The network option {field.name}"
             require(items, f"{where} needs at least one value.")
             for item in items:
-                if "dropout" in field.name:
+                if "dropout" in field.name or field.name == "momentum":
                     require(0 <= item < 1, f"{where} must lie in [0, 1), got {value}.")
                 elif type(item) is int and field.type is not float:
                     require(item > 0, f"{where} must be above 0, got {value}.")
@@ -55,3 +56,16 @@ def rescale_pools(first: int, second: int, factor: float) -> tuple[int, int]:
     """Two pool sizes that together shorten a signal about ``factor`` times more than these."""
     scaled = max(round(first * factor**0.5), 1)
     return scaled, max(round(first * second * factor / scaled), 1)
+
+
+def quick_schedule(batch_size: int, steps: int, learning_rate: float = 5e-3) -> Schedule:
+    """The schedule of the ``small`` presets: AdamW at a high rate that falls along a cosine."""
+    return Schedule(
+        batch_size=batch_size,
+        steps=steps,
+        optimizer="adamw",
+        learning_rate=learning_rate,
+        weight_decay=0.05,
+        clip_norm=5.0,
+        decay="cosine",
+    )

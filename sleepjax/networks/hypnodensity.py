@@ -1,0 +1,65 @@
+"""The encoder of Huijben et al. (2023): four unpadded convolutions, with no normalisation."""
+
+from dataclasses import dataclass
+
+from sleepjax.core import InputSpec
+from sleepjax.networks.addons.probe import _Pooled
+from sleepjax.networks.base import LinearClassifier, Network
+from sleepjax.networks.layers.block import Block, Pool
+from sleepjax.networks.layers.weights import Rng
+from sleepjax.networks.parts.stack import StackEncoder
+from sleepjax.networks.schedule import Schedule
+from sleepjax.networks.waveform import PAPER_SFREQ, WaveformConfig, quick_schedule, rescale_pools
+
+_PUBLISHED = Schedule(batch_size=128, passes=500, learning_rate=1e-4, validate_every=100)
+_REAL_SFREQ = 128.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class HypnodensityNet(WaveformConfig):
+    """Stages each epoch alone, from the mean of its deepest map.
+
+    The paper uses one shape at 100 and at 128 Hz, so sizes follow the rate only outside that
+    range: the first kernel, and the first two pools.
+
+    Attributes
+    ----------
+    widths, sizes : tuple of int
+        Channels and taps of each convolution.
+    pools, dropouts : tuple
+        What follows each of the first three.
+    """
+
+    presets = {
+        "paper": {},
+        "synthetic": {"widths": (4, 8, 16, 32)},
+        "small": {"widths": (16, 32, 48, 64), "sizes": (55, 7, 5, 3), "pools": (10, 10, 3)},
+    }
+    schedules = {"paper": _PUBLISHED, "synthetic": _PUBLISHED, "small": quick_schedule(64, 1200)}
+
+    widths: tuple[int, int, int, int] = (16, 32, 64, 128)
+    sizes: tuple[int, int, int, int] = (15, 9, 5, 3)
+    pools: tuple[int, int, int] = (5, 5, 5)
+    dropouts: tuple[float, float, float] = (0.1, 0.1, 0.1)
+
+    def assemble(self, spec: InputSpec, rng: Rng) -> Network:
+        factor = spec.sfreq / min(max(spec.sfreq, PAPER_SFREQ), _REAL_SFREQ)
+        sizes = max(round(self.sizes[0] * factor), min(self.sizes[0], 3)), *self.sizes[1:]
+        pools = *rescale_pools(*self.pools[:2], factor), self.pools[2]
+        blocks = [
+            Block(
+                width,
+                size,
+                padding=0,
+                bias=True,
+                norm=False,
+                activation="leaky_relu" if i < 3 else "none",
+                pool=Pool(pools[i], pools[i]) if i < 3 else None,
+                dropout=self.dropouts[i] if i < 3 else 0.0,
+            )
+            for i, (width, size) in enumerate(zip(self.widths, sizes, strict=True))
+        ]
+        encoder, dim = StackEncoder(spec, blocks, rng), self.widths[-1]
+        return Network(
+            self, spec, encoder, _Pooled(dim), LinearClassifier(dim, spec.n_classes, rng)
+        )

@@ -1,0 +1,1 @@
+"""Encoders, contexts and classifiers that several networks share."""

@@ -1,0 +1,1 @@
+from .importer import import_weights as import_weights

@@ -26,8 +26,6 @@ class Recording:
         The file's name, for messages and reports.
     units : tuple of str
         The unit that each channel was converted from, whether stated or assumed.
-    limits : tuple of (float, float)
-        Each channel's lowest and highest recordable value in µV; empty if unknown.
     notes : tuple of str
         What the reader chose or assumed, in sentences for the user.
     """
@@ -38,7 +36,6 @@ class Recording:
     start: datetime | None = None
     name: str = "recording"
     units: tuple[str, ...] = ()
-    limits: tuple[tuple[float, float], ...] = ()
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -60,8 +57,8 @@ class Recording:
 
     @property
     def n_epochs(self) -> int:
-        """Number of whole epochs."""
-        return int(self.duration_s / EPOCH_S + 1e-9)
+        """Number of whole epochs, to the nearest sample."""
+        return int((len(self.data) + 0.499) / (self.sfreq * EPOCH_S))
 
     def __repr__(self) -> str:
         channels = ", ".join(self.ch_names)

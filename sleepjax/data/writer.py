@@ -1,18 +1,24 @@
 """Writing a store one night at a time."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+import json
+import os
+import shutil
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sleepjax.core import UNSCORED, InputSpec
+from sleepjax.core import UNSCORED, InputError, InputSpec
 from sleepjax.core.config import to_dict
 from sleepjax.core.errors import require
-from sleepjax.core.files import write_versioned
+from sleepjax.core.files import PARTIAL, is_empty, read_versioned, write_versioned
 from sleepjax.data.store import INDEX, STORE_VERSION, Night, Store
+
+_JOURNAL = "nights.jsonl"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -41,6 +47,151 @@ class NightArrays:
         }
 
 
+class StoreWriter:
+    """Appends nights to a work folder inside ``out``, and turns that into a store at the end.
+
+    A journal names each night once its rows are on disk, so that a killed run can go on. A store
+    that is already in ``out`` stays whole until :meth:`finish`. Use it as a context manager.
+
+    Attributes
+    ----------
+    entries : list of dict
+        For each night written: its ``name``, ``subject``, ``notes`` and ``n_rows``, the ``arrays``
+        and ``spec`` that it has, and the ``origin`` that the caller gave.
+    """
+
+    def __init__(self, out: str | Path) -> None:
+        self.folder = Path(out).expanduser()
+        self.work = self.folder / f".store{PARTIAL}"
+        self.entries: list[dict[str, Any]] = []
+        self._names: set[str] = set()
+
+    def __enter__(self) -> "StoreWriter":
+        import filelock
+
+        require(
+            is_empty(self.folder) or self.work.is_dir() or self.existing() is not None,
+            f"{self.folder} holds other files and is not a store. Give a new or empty folder.",
+        )
+        self._created = not self.folder.exists()
+        self._lock = filelock.FileLock(self.work / "lock", blocking=False)
+        try:
+            self.work.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire()
+        except filelock.Timeout as error:
+            raise InputError(f"Another run is writing {self.folder}. Wait for it.") from error
+        except OSError as error:
+            raise InputError(
+                f"{self.folder} cannot be written: {error.strerror}. Give another folder."
+            ) from error
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+        journal = self.work / _JOURNAL
+        if not (journal.exists() and journal.stat().st_size):
+            shutil.rmtree(self.work, ignore_errors=True)
+            if self._created and not any(self.folder.iterdir()):
+                self.folder.rmdir()
+
+    def existing(self) -> dict[str, Any] | None:
+        """The index of the store that is already in the folder, if there is one."""
+        if not (self.folder / INDEX).exists():
+            return None
+        return read_versioned(self.folder / INDEX, "store", STORE_VERSION)
+
+    def resume(self, is_current: Callable[[Any], bool]) -> None:
+        """Keep the nights of an earlier run, up to the first whose origin is not current."""
+        journal = self.work / _JOURNAL
+        lines = journal.read_bytes().splitlines(keepends=True) if journal.exists() else []
+        sizes: Counter[Path] = Counter()
+        for line in lines:
+            try:
+                entry = json.loads(line)
+            except ValueError:  # the kill came in the middle of this line
+                break
+            grown = sizes + Counter({self._file(k): n for k, n in entry["bytes"].items()})
+            on_disk = all(file.exists() and file.stat().st_size >= n for file, n in grown.items())
+            if not (line.endswith(b"\n") and on_disk and is_current(entry["origin"])):
+                break
+            sizes = grown
+            self.entries.append(entry)
+            self._names.add(entry["name"])
+        if lines:
+            os.truncate(journal, sum(map(len, lines[: len(self.entries)])))
+        for file, size in sizes.items():
+            os.truncate(file, size)
+
+    def append(self, night: NightArrays, spec: InputSpec, origin: Any = None) -> None:
+        """Write one night. One that does not fit is refused before anything is written."""
+        columns = night.columns()
+        _check(night, columns, spec)
+        arrays = to_dict(
+            {k: {"dtype": v.dtype.str, "shape": v.shape[1:]} for k, v in columns.items()}
+        )
+        require(
+            not self.entries or arrays == self.entries[0]["arrays"],
+            f"{night.name} does not have the arrays of the nights before it.",
+        )
+        require(night.name not in self._names, f"Two nights have the same name, {night.name!r}.")
+        digest = hashlib.sha256()
+        mode = "ab" if self.entries else "wb"
+        if not self.entries:
+            (self.work / _JOURNAL).unlink(missing_ok=True)
+        for name, array in columns.items():
+            content = np.ascontiguousarray(array).data
+            digest.update(content)
+            with self._file(name).open(mode) as file:
+                file.write(content)
+        entry = {
+            "name": night.name,
+            "subject": night.subject,
+            "notes": night.notes,
+            "n_rows": len(night.x),
+            "bytes": {name: array.nbytes for name, array in columns.items()},
+            "digest": digest.hexdigest(),
+            "arrays": arrays,
+            "spec": to_dict(spec),
+            "origin": origin,
+        }
+        with (self.work / _JOURNAL).open("a", encoding="utf-8") as journal:
+            journal.write(json.dumps(entry) + "\n")
+        self.entries.append(entry)
+        self._names.add(night.name)
+
+    def finish(self, **description: Any) -> Store:
+        """Move the arrays into place and write the index, with ``description`` added to it."""
+        require(self.entries, f"There is no night to write to {self.folder}.")
+        first = self.entries[0]
+        stops = np.cumsum([entry["n_rows"] for entry in self.entries]).tolist()
+        nights = [
+            Night(name=e["name"], subject=e["subject"], start=start, stop=stop, notes=e["notes"])
+            for e, start, stop in zip(self.entries, [0, *stops], stops, strict=False)
+        ]
+        digests = "".join(entry["digest"] for entry in self.entries)
+        index = {
+            "spec": first["spec"],
+            **description,
+            "digest": hashlib.sha256(digests.encode()).hexdigest(),
+            "arrays": first["arrays"],
+            "nights": nights,
+        }
+        replaced = (self.existing() or {}).get("arrays", ())
+        (self.folder / INDEX).unlink(missing_ok=True)
+        for name in filter(str.isidentifier, replaced):
+            (self.folder / f"{name}.bin").unlink(missing_ok=True)
+        for name in first["arrays"]:
+            with self._file(name).open("rb+") as file:
+                os.fsync(file.fileno())
+            self._file(name).replace(self.folder / f"{name}.bin")
+        write_versioned(self.folder / INDEX, "store", STORE_VERSION, to_dict(index))
+        (self.work / _JOURNAL).unlink()
+        return Store.open(self.folder)
+
+    def _file(self, array: str) -> Path:
+        return self.work / f"{array}.bin"
+
+
 def write_store(
     out: str | Path,
     nights: Iterable[NightArrays],
@@ -49,44 +200,15 @@ def write_store(
     preprocessing: Mapping[str, Any] | None = None,
     simulated: bool = False,
 ) -> Store:
-    """Write ``nights`` to the folder ``out``, holding one in memory at a time.
+    """Write ``nights`` to the new or empty folder ``out``, holding one in memory at a time.
 
     The index is written last, so an interrupted write never looks like a store.
     """
-    folder = Path(out)
-    require(not (folder / INDEX).exists(), f"{folder} already holds a store. Give a new folder.")
-    folder.mkdir(parents=True, exist_ok=True)
-    index: list[Night] = []
-    layouts: dict[str, Any] = {}
-    digest = hashlib.sha256()
-    for night in nights:
-        columns = night.columns()
-        found = {k: {"dtype": v.dtype.str, "shape": v.shape[1:]} for k, v in columns.items()}
-        layouts = layouts or found
-        _check(night, columns, spec)
-        require(found == layouts, f"{night.name} does not have the arrays of the nights before it.")
-        for name, array in columns.items():
-            content = np.ascontiguousarray(array).data
-            digest.update(content)
-            with (folder / f"{name}.bin").open("ab" if index else "wb") as file:
-                file.write(content)
-        start = index[-1].stop if index else 0
-        stop = start + len(night.x)
-        index.append(
-            Night(name=night.name, subject=night.subject, start=start, stop=stop, notes=night.notes)
-        )
-    require(index, f"There is no night to write to {folder}.")
-    require(len({night.name for night in index}) == len(index), "Two nights have the same name.")
-    description = {
-        "spec": spec,
-        "preprocessing": preprocessing or {},
-        "simulated": simulated,
-        "digest": digest.hexdigest(),
-        "arrays": layouts,
-        "nights": index,
-    }
-    write_versioned(folder / INDEX, "store", STORE_VERSION, to_dict(description))
-    return Store.open(folder)
+    with StoreWriter(out) as writer:
+        require(writer.existing() is None, f"{out} already holds a store. Give a new folder.")
+        for night in nights:
+            writer.append(night, spec)
+        return writer.finish(preprocessing=preprocessing or {}, simulated=simulated)
 
 
 def _check(night: NightArrays, columns: Mapping[str, np.ndarray], spec: InputSpec) -> None:

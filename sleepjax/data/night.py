@@ -1,0 +1,200 @@
+"""Turning the files of one night into a store's rows."""
+
+import dataclasses
+import threading
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sleepjax.core import EPOCH_S, UNSCORED, Hypnogram, InputSpec, Recording, SleepjaxWarning
+from sleepjax.core.errors import require
+from sleepjax.data.cutting import Pages, sleep_span
+from sleepjax.data.preprocess import Preprocess
+from sleepjax.data.quality import assess_features
+from sleepjax.data.writer import NightArrays
+from sleepjax.evaluation.consensus import majority, soft_consensus
+from sleepjax.io.layouts.base import NightFiles
+from sleepjax.io.layouts.npz import Epochs, read_epochs
+from sleepjax.io.recordings.arrays import open_array
+from sleepjax.io.recordings.dreem import read_dreem_hypnogram
+from sleepjax.io.recordings.read import load_channels, open_source
+from sleepjax.io.recordings.source import check_size
+from sleepjax.io.scoring.codes import parse_codes, stages_of, unknown_label
+from sleepjax.io.scoring.read import read_scoring
+
+_WARNINGS = threading.Lock()
+"""Held while warnings are caught, which only one thread at a time can do."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """What :func:`~sleepjax.data.prepare.prepare` does to every night.
+
+    Attributes
+    ----------
+    soft : bool
+        Whether any night has several scorers, so that every night needs their consensus.
+    """
+
+    channels: tuple[str, ...]
+    unit: str | None
+    codes: Mapping[str, int]
+    preprocess: Preprocess
+    trim_wake_min: float | None
+    drop_last: int
+    soft: bool
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Prepared:
+    """One night's rows, what they are, and the ``doubts`` that its user should be warned of."""
+
+    arrays: NightArrays
+    spec: InputSpec
+    doubts: tuple[str, ...] = ()
+
+
+def prepare_night(files: NightFiles, settings: Settings) -> Prepared:
+    """Read, align and preprocess one night. It is safe to run in several threads."""
+    require(not files.problem, files.problem)
+    if files.recording.suffix.lower() == ".npz":
+        return _from_epochs(files, settings)
+    source = open_source(files.recording)
+    recording = load_channels(
+        source, files.channels or settings.channels, files.unit or settings.unit
+    )
+    if not recording.n_epochs:
+        settings.preprocess.apply(recording)  # says that it is too short
+    with _WARNINGS, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SleepjaxWarning)
+        pages = Pages.of(recording, _scorings(files, settings))
+    doubts = [*source.damage, *(str(w.message) for w in caught if w.category is SleepjaxWarning)]
+    y = majority(pages.stages)
+    keep = _kept(files, settings, y, pages.page_s)
+    x, flags = pages.cut(recording, keep, settings.preprocess)
+    notes = list(recording.notes)
+    if pages.begin_s or pages.page_s != EPOCH_S:
+        notes.append(
+            f"Epochs follow the scorer's {pages.page_s:g}-s pages from {pages.begin_s:g} s."
+        )
+    arrays = NightArrays(
+        name=files.name,
+        subject=files.subject,
+        x=x,
+        y=y[keep],
+        flags=flags,
+        epoch_index=np.arange(keep.start, keep.stop),
+        annotations={"soft": soft_consensus(pages.stages[:, keep])} if settings.soft else {},
+        notes=tuple(notes),
+    )
+    return _of_waveforms(arrays, recording, settings, doubts)
+
+
+def _scorings(files: NightFiles, settings: Settings) -> list[Hypnogram]:
+    codes = settings.codes or files.codes
+    scorings = [read_scoring(path, codes=codes) for path in files.scorings]
+    if files.recording.suffix.lower() in (".h5", ".hdf5"):
+        return _with_own_hypnogram(scorings, read_dreem_hypnogram(files.recording))
+    return scorings
+
+
+def _with_own_hypnogram(scorings: list[Hypnogram], own: Hypnogram | None) -> list[Hypnogram]:
+    return scorings or ([own] if own else [])
+
+
+def _kept(files: NightFiles, settings: Settings, y: np.ndarray, page_s: float) -> slice:
+    """The pages that remain after ``drop_last`` and the trimming of wake."""
+    stop = len(y) - settings.drop_last
+    require(
+        stop > 0,
+        f"{files.recording} has {len(y)} whole epochs on its scorer's grid, and none would be "
+        "left. Give a longer recording, or a smaller --drop-last.",
+    )
+    minutes = files.trim_wake_min if settings.trim_wake_min is None else settings.trim_wake_min
+    if minutes is None or minutes == np.inf:
+        return slice(0, stop)
+    return sleep_span(y[:stop], round(min(minutes * 60 / page_s, stop)))
+
+
+def _from_epochs(files: NightFiles, settings: Settings) -> Prepared:
+    epochs = read_epochs(files.recording)
+    y = _stages(files, epochs, settings)
+    keep = _kept(files, settings, y, EPOCH_S)
+    x, index = epochs.x[keep], epochs.epoch_index[keep]
+    arrays = NightArrays(
+        name=files.name,
+        subject=files.subject,
+        x=x,
+        y=y[keep],
+        epoch_index=index,
+        annotations={"soft": soft_consensus(y[None, keep])} if settings.soft else {},
+    )
+    if epochs.feature_names:
+        flags = assess_features(x, epochs.feature_names)
+        if not np.isfinite(x).all():
+            usual = np.median(x[flags == 0], 0) if (flags == 0).any() else 0
+            x = np.where(np.isfinite(x), x, usual)
+        spec = InputSpec(feature_names=epochs.feature_names)
+        return Prepared(arrays=dataclasses.replace(arrays, x=x, flags=flags), spec=spec)
+    # Put the epochs back in time, with one missing epoch for each gap, and treat that as a night.
+    rows = np.r_[0, np.cumsum(np.minimum(np.diff(index), 2))]
+    name = str(files.recording)
+    check_size(name, 0, (rows[-1] + 1) * x[0].size)
+    night = np.full((rows[-1] + 1, *x.shape[1:]), np.nan, np.float32)
+    night[rows] = x
+    source = open_array(night.reshape(-1, x.shape[2]), x.shape[1] / EPOCH_S, epochs.ch_names, name)
+    channels = files.channels or settings.channels or source.labels
+    if (
+        epochs.ch_names is None
+        and len(channels) == x.shape[2]
+        and not set(channels) & set(source.labels)
+    ):
+        source = open_array(night.reshape(-1, x.shape[2]), x.shape[1] / EPOCH_S, channels, name)
+    recording = load_channels(source, channels, files.unit or settings.unit or epochs.unit)
+    x, flags = settings.preprocess.apply(recording)
+    arrays = dataclasses.replace(arrays, x=x[rows], flags=flags[rows], notes=recording.notes)
+    return _of_waveforms(arrays, recording, settings, [])
+
+
+def _stages(files: NightFiles, epochs: Epochs, settings: Settings) -> np.ndarray:
+    """A file's ``y``: our own numbers or stage names, unless codes say otherwise."""
+    if epochs.y is None:
+        return np.full(len(epochs.x), UNSCORED, np.int8)
+    legend = settings.codes or parse_codes(files.codes or "dreem")
+    values = epochs.y
+    if values.dtype.kind == "f":
+        values = np.where(np.isnan(values), "unscored", values.astype(str))
+    require(values.dtype.kind in "iuUS", f"{files.recording}: y must hold integers or stage names.")
+    if values.dtype.kind == "S":
+        values = np.char.decode(values, "latin-1")
+    labels, rows = np.unique(values.astype(str), return_inverse=True)
+    stages = stages_of(labels.tolist(), legend)
+    for label in labels.tolist():
+        if label not in stages:
+            raise unknown_label(f"{files.recording}, y", label, legend)
+    return np.array([stages[label] for label in labels.tolist()], np.int8)[rows]
+
+
+def _of_waveforms(
+    arrays: NightArrays, recording: Recording, settings: Settings, doubts: list[str]
+) -> Prepared:
+    spec = settings.preprocess.at_rate_of(recording.sfreq).spec(
+        settings.channels or recording.ch_names
+    )
+    if recording.sfreq < 0.7 * spec.sfreq:
+        doubts.append(
+            f"{recording.name} was recorded at {recording.sfreq:g} Hz, so it holds nothing above "
+            f"{recording.sfreq / 2:g} Hz although it is stored at {spec.sfreq:g} Hz. "
+            f"Consider --sfreq {recording.sfreq:g}."
+        )
+    assert arrays.flags is not None
+    if np.mean(arrays.flags != 0) > 0.5:
+        doubts.append(f"{recording.name} is mostly flat, clipped or missing. Try another channel.")
+    notes = tuple(dict.fromkeys((*arrays.notes, *doubts)))
+    return Prepared(
+        arrays=dataclasses.replace(arrays, notes=notes),
+        spec=spec,
+        doubts=tuple(dict.fromkeys(doubts)),
+    )

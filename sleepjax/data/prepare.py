@@ -1,0 +1,239 @@
+"""From a cohort's files to a store."""
+
+import contextlib
+import dataclasses
+import hashlib
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from sleepjax.core import InputError, InputSpec, SleepjaxError
+from sleepjax.core.config import differences, from_dict, to_dict
+from sleepjax.core.errors import require, warn
+from sleepjax.data.night import Prepared, Settings, prepare_night
+from sleepjax.data.preprocess import Preprocess, resolve_preprocess
+from sleepjax.data.store import Store
+from sleepjax.data.writer import StoreWriter
+from sleepjax.io.layouts.base import NightFiles
+from sleepjax.io.layouts.find import find_nights
+from sleepjax.io.recordings.labels import parse_label
+from sleepjax.io.recordings.units import require_unit
+from sleepjax.io.scoring.codes import Codes, parse_codes
+
+_MAX_WORKERS = 8
+_MAX_LISTED = 10
+
+
+def prepare(
+    source: str | Path,
+    out: str | Path,
+    *,
+    layout: str | None = None,
+    channels: str | Sequence[str] | None = None,
+    sfreq: float | None = None,
+    unit: str | None = None,
+    codes: Codes = None,
+    preprocess: str | Path | Mapping[str, Any] | Preprocess = "default",
+    trim_wake_min: float | None = None,
+    drop_last: int = 0,
+    overwrite: bool = False,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Store:
+    """Read, align and preprocess a cohort's nights, and write them as a store.
+
+    A night that cannot be read is left out, with a warning that gives the reason. The same call
+    resumes an interrupted run, and returns a finished one as it is.
+
+    Parameters
+    ----------
+    source : path
+        A folder of nights, labelled or not; a CSV manifest; or one recording.
+    out : path
+        A new or empty folder.
+    layout : str, optional
+        A key of :data:`sleepjax.io.layouts.LAYOUTS`. By default it is detected.
+    channels : str or sequence of str, optional
+        By default, each night's best EEG.
+    sfreq : float, optional
+        The store's rate in Hz, in place of that of ``preprocess``.
+    unit : str, optional
+        The unit of the files' values, in place of what they say.
+    codes : str or mapping, optional
+        What the integers in the scoring files mean, such as ``"isruc"`` or ``"0=W,1=REM,..."``.
+    preprocess : str, path, mapping or Preprocess
+        A key of :data:`~sleepjax.data.preprocess.PRESETS`, or a TOML file of changes to one.
+        Feature vectors are stored as they are.
+    trim_wake_min : float, optional
+        Minutes of scored wake to keep on either side of sleep; ``inf`` keeps all. By default,
+        30 in Sleep-EDF's cassette nights, and all elsewhere.
+    drop_last : int
+        Epochs to drop from the end of each night; ISRUC's extracted files drop 30.
+    overwrite : bool
+        Replace a different store in ``out``. It stays whole until the new one is.
+    workers : int, optional
+        Threads, each working on one night. By default one a core, and at most 8.
+    progress : bool
+        Show a progress bar on standard error, if that is a terminal or a notebook.
+    """
+    steps = resolve_preprocess(preprocess)
+    require(workers is None or workers >= 1, f"workers must be at least 1, got {workers}.")
+    require(drop_last >= 0, f"drop_last must not be negative, got {drop_last}.")
+    require((trim_wake_min or 0) >= 0, f"trim_wake_min must be 0 or more, got {trim_wake_min}.")
+    layout, nights = find_nights(source, layout)
+    settings = Settings(
+        channels=(channels,) if isinstance(channels, str) else tuple(channels or ()),
+        unit=None if unit is None else require_unit(unit),
+        codes=parse_codes(codes),
+        preprocess=steps if sfreq is None else dataclasses.replace(steps, sfreq=float(sfreq)),
+        trim_wake_min=trim_wake_min,
+        drop_last=drop_last,
+        soft=any(len(night.scorings) > 1 for night in nights),
+    )
+    options = {**to_dict(settings), "layout": layout, "trim_wake_min": str(trim_wake_min)}
+    stamps = {night.name: _stamp(night, options) for night in nights}
+    request = {"options": options, "files": _hash(stamps)}
+    with StoreWriter(out) as writer:
+        old = writer.existing()
+        if old is not None and not overwrite:
+            made = old.get("prepared", {})
+            changes = differences(made.get("options"), options) if made else []
+            how = "with other options" if changes else "from other files"
+            require(
+                made.get("request") == _hash(request),
+                f"{out} already holds a store, made {how}"
+                f"{''.join(f'; {change}' for change in changes[:3])}. "
+                "Give a new folder, or --overwrite to replace it.",
+            )
+            store, report = Store.open(writer.folder), made
+        else:
+            writer.resume(
+                lambda origin: bool(origin) and stamps.get(origin["name"]) == origin["stamp"]
+            )
+            skipped = _write_nights(writer, nights, settings, stamps, workers, progress)
+            require(writer.entries, _nothing_read(source, skipped))
+            report = {
+                "options": options,
+                "request": _hash(request),
+                "skipped": skipped,
+                "doubts": _doubts(writer, nights),
+            }
+            spec = _spec(writer)
+            done = to_dict(settings.preprocess.at_rate_of(spec.sfreq)) if spec.is_waveform else {}
+            store = writer.finish(preprocessing=done, simulated=False, prepared=report)
+    for name, reason in report["skipped"].items():
+        warn(f"Left out {name}: {reason}")
+    for doubt in report["doubts"]:
+        warn(doubt)
+    return store
+
+
+def _write_nights(
+    writer: StoreWriter,
+    nights: list[NightFiles],
+    settings: Settings,
+    stamps: Mapping[str, str],
+    workers: int | None,
+    progress: bool,
+) -> dict[str, str]:
+    """Append the nights that are not there yet, in order. Returns why each other was left out."""
+    written = {entry["name"] for entry in writer.entries}
+    waiting = deque(night for night in nights if night.name not in written)
+    running: deque[tuple[NightFiles, Future[Prepared]]] = deque()
+    skipped = {}
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    workers = workers or min(cores or 1, _MAX_WORKERS)
+    with ThreadPoolExecutor(workers) as pool, _bar(len(written), len(nights), progress) as advance:
+        while waiting or running:
+            if writer.entries and _spec(writer).is_waveform:
+                fixed = settings.preprocess.at_rate_of(_spec(writer).sfreq)
+                settings = dataclasses.replace(settings, preprocess=fixed)
+            # Without a rate of its own, the store takes that of its first night.
+            room = workers if writer.entries or settings.preprocess.sfreq else 1
+            while waiting and len(running) < room:
+                night = waiting.popleft()
+                running.append((night, pool.submit(prepare_night, night, settings)))
+            night, future = running.popleft()
+            try:
+                _append(writer, future.result(), stamps[night.name])
+            except InputError as error:
+                skipped[night.name] = str(error)
+            advance()
+    return skipped
+
+
+def _append(writer: StoreWriter, night: Prepared, stamp: str) -> None:
+    name, doubts = night.arrays.name, list(night.doubts)
+    spec = _spec(writer) if writer.entries else night.spec
+    require(
+        (night.spec.shape, night.spec.feature_names) == (spec.shape, spec.feature_names),
+        f"It holds {night.spec}, which are not those of the nights before it ({spec}). "
+        "Prepare it on its own.",
+    )
+    if _derivations(night.spec) != _derivations(spec):
+        doubts.append(
+            f"{name} was read from {', '.join(night.spec.ch_names)}, but the first night from "
+            f"{', '.join(spec.ch_names)}. Give --channel to insist on one."
+        )
+    try:
+        writer.append(night.arrays, spec, {"name": name, "stamp": stamp, "doubts": doubts})
+    except OSError as error:
+        raise SleepjaxError(
+            f"{writer.folder} cannot be written: {error.strerror}. Mend that, and the same "
+            "command will go on from here."
+        ) from error
+
+
+def _doubts(writer: StoreWriter, nights: list[NightFiles]) -> list[str]:
+    doubts = [doubt for entry in writer.entries for doubt in entry["origin"]["doubts"]]
+    bare = [night.name for night in nights if not night.scorings]
+    if bare and len(bare) < len(nights):
+        doubts.append(f"No scoring was found for {_some(bare)}, so they are stored unlabelled.")
+    return doubts
+
+
+def _nothing_read(source: str | Path, skipped: Mapping[str, str]) -> str:
+    reasons = [f"\n  {name}: {reason}" for name, reason in skipped.items()]
+    more = f"\n  and {len(reasons) - _MAX_LISTED} more" * (len(reasons) > _MAX_LISTED)
+    return f"No night in {source} could be read.{''.join(reasons[:_MAX_LISTED])}{more}"
+
+
+def _some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MAX_LISTED} more" * (len(names) > _MAX_LISTED)
+    return ", ".join(names[:_MAX_LISTED]) + more
+
+
+def _spec(writer: StoreWriter) -> InputSpec:
+    return from_dict(InputSpec, writer.entries[0]["spec"])
+
+
+def _derivations(spec: InputSpec) -> list[tuple[str, str]]:
+    return [
+        (label.site or label.kind, label.reference) for label in map(parse_label, spec.ch_names)
+    ]
+
+
+def _stamp(night: NightFiles, options: Mapping[str, Any]) -> str:
+    """A hash that changes with a night's files, or with what is done to them."""
+    found = [path.stat() for path in (night.recording, *night.scorings) if path.exists()]
+    return _hash((night, options, [(stat.st_size, stat.st_mtime_ns) for stat in found]))
+
+
+def _hash(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
+
+
+@contextlib.contextmanager
+def _bar(done: int, total: int, show: bool) -> Iterator[Callable[[], None]]:
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console = Console(stderr=True)
+    show = show and (console.is_terminal or console.is_jupyter)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=console, transient=True, disable=not show) as bar:
+        task = bar.add_task("Preparing nights", completed=done, total=total)
+        yield lambda: bar.advance(task)

@@ -1,0 +1,223 @@
+"""From a recording to a network's epochs: filter, resample and scale."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from sleepjax.core import EPOCH_S, NO_SIGNAL, InputSpec, Recording
+from sleepjax.core.config import override, read_toml
+from sleepjax.core.errors import choose, require
+from sleepjax.core.filtering import bridge, resample
+from sleepjax.data.quality import assess_channel, combine_flags, sound_epochs
+from sleepjax.io.recordings.source import check_size
+
+_SCALES = ("iqr", "zscore", "p95", "none")
+_NYQUIST_CAP = 0.9
+_SETTLING_CYCLES = 1.2
+"""Cycles of a filter's lowest frequency, for each order, within which it stops ringing."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preprocess:
+    """How a recording becomes epochs. A store records it, and so does each model trained on it.
+
+    Filters have zero phase and the response of an analogue Butterworth filter run forwards and
+    backwards, so they do the same to a signal whatever rate it was recorded at.
+
+    Attributes
+    ----------
+    sfreq : float or None
+        Rate of the result in Hz; None keeps the recording's.
+    highpass, lowpass : float or None
+        Edges of the pass band in Hz. ``lowpass`` is capped at 0.45 of ``sfreq``.
+    notch : (float, float) or None
+        Edges of a stop band in Hz.
+    order : int
+        Order of each filter, in one direction.
+    scale : {"iqr", "zscore", "p95", "none"}
+        For each night and channel: median and interquartile range; mean and standard deviation;
+        mean and 95th percentile of the absolute value; or none, which keeps µV.
+    clip : float or None
+        Largest absolute value after scaling. It does not apply to µV.
+
+    Examples
+    --------
+    >>> eeg = np.random.default_rng(0).normal(0, 20, (256 * 95, 1))
+    >>> x, flags = Preprocess().apply(Recording(data=eeg, sfreq=256, ch_names=("C4-M1",)))
+    >>> x.shape, flags.tolist()
+    ((3, 3000, 1), [0, 0, 0])
+    """
+
+    sfreq: float | None = 100.0
+    highpass: float | None = 0.3
+    lowpass: float | None = 35.0
+    notch: tuple[float, float] | None = None
+    order: int = 4
+    scale: Literal["iqr", "zscore", "p95", "none"] = "iqr"
+    clip: float | None = 20.0
+
+    def __post_init__(self) -> None:
+        choose("scale", self.scale, dict.fromkeys(_SCALES))
+        if self.sfreq is not None:
+            n = self.sfreq * EPOCH_S
+            require(
+                1 <= self.sfreq <= 10_000 and abs(n - round(n)) < 1e-6,
+                "sfreq must be from 1 to 10,000 Hz and give a whole number of samples in 30 s, "
+                f"got {self.sfreq}.",
+            )
+        for name in ("highpass", "lowpass", "clip"):
+            value = getattr(self, name)
+            require(
+                value is None or value >= 0.01,
+                f'{name} must be at least 0.01, or "none", got {value}.',
+            )
+        top = min(self.lowpass or np.inf, _NYQUIST_CAP * (self.sfreq or np.inf) / 2)
+        require(
+            (self.highpass or 0) < top,
+            f"highpass must be under lowpass and the Nyquist frequency, got {self.highpass}.",
+        )
+        require(
+            self.notch is None or 0 < self.notch[0] <= self.notch[1] - 0.1,
+            f"notch must be two rising frequencies at least 0.1 Hz apart, got {self.notch}.",
+        )
+        require(1 <= self.order <= 10, f"order must be from 1 to 10, got {self.order}.")
+
+    def at_rate_of(self, sfreq: float) -> "Preprocess":
+        """This preprocessing with its rate fixed, at ``sfreq`` if it had none."""
+        return dataclasses.replace(self, sfreq=self.sfreq or round(sfreq * EPOCH_S) / EPOCH_S)
+
+    def spec(self, ch_names: Sequence[str]) -> InputSpec:
+        """What :meth:`apply` makes of these channels. The rate must be fixed."""
+        return InputSpec(
+            sfreq=float(self.sfreq or 0), ch_names=tuple(ch_names), normalized=self.scale != "none"
+        )
+
+    def apply(self, recording: Recording) -> tuple[np.ndarray, np.ndarray]:
+        """Cut a recording into its whole epochs.
+
+        Flat and missing epochs become zeros. They take no part in the scale, and are bridged
+        before filtering so that they do not ring into their neighbours.
+
+        Returns
+        -------
+        x : ndarray, shape (n_epochs, n_samples, n_channels)
+            Finite ``float32``.
+        flags : ndarray, shape (n_epochs,)
+            :class:`~sleepjax.core.Flag` bits, ``uint8``.
+        """
+        n_epochs, n_channels = recording.n_epochs, len(recording.ch_names)
+        require(
+            n_epochs,
+            f"{recording.name} lasts {recording.duration_s:g} s, which is too short to stage: "
+            f"one epoch is {EPOCH_S:g} s. Give a longer recording.",
+        )
+        require(
+            recording.sfreq >= 1,
+            f"{recording.name} is sampled at {recording.sfreq:g} Hz, too slowly to be EEG. "
+            "Choose another channel.",
+        )
+        n_samples = self.at_rate_of(recording.sfreq).spec(recording.ch_names).shape[0]
+        check_size(recording.name, recording.duration_s, n_epochs * n_samples * n_channels)
+        x = np.empty((n_epochs, n_samples, n_channels), np.float32)
+        flags = np.empty((n_epochs, n_channels), np.uint8)
+        for i in range(n_channels):
+            signal = np.ascontiguousarray(recording.data[:, i])
+            flags[:, i], holes = assess_channel(signal, recording.sfreq, n_epochs)
+            epochs = self._filter(signal, holes, recording.sfreq, n_epochs, n_samples)
+            x[..., i] = self._scale(epochs, sound_epochs(flags[:, i]))
+            x[(flags[:, i] & NO_SIGNAL) != 0, :, i] = 0
+        require(
+            np.isfinite(x).all(),
+            f"{recording.name} holds values far too large to be EEG. Check the file and its unit.",
+        )
+        return x, combine_flags(flags, recording.ch_names)
+
+    def gain(self, freqs: np.ndarray) -> np.ndarray:
+        """The filters' amplitude response at ``freqs`` in Hz."""
+        freqs = np.maximum(freqs, 1e-9)
+        ratios = []
+        if self.highpass:
+            ratios.append(self.highpass / freqs)
+        if self.lowpass:
+            ratios.append(freqs / min(self.lowpass, _NYQUIST_CAP * (self.sfreq or np.inf) / 2))
+        if self.notch:
+            low, high = self.notch
+            ratios.append((high - low) * freqs / np.maximum(np.abs(freqs**2 - low * high), 1e-9))
+        response = np.ones(len(freqs))
+        for ratio in ratios:
+            response /= 1 + np.clip(ratio, 1e-3, 1e3) ** (2 * self.order)
+        return np.where(response < 1e-10, 0, response)
+
+    def _filter(
+        self, x: np.ndarray, holes: np.ndarray, sfreq: float, n_epochs: int, n_samples: int
+    ) -> np.ndarray:
+        new_sfreq, n_times = n_samples / EPOCH_S, n_epochs * n_samples
+        x = bridge(x, holes, sfreq)
+        if self.highpass or self.lowpass or self.notch or abs(new_sfreq - sfreq) > 1e-9:
+            width = (self.notch[1] - self.notch[0]) / 2 if self.notch else None
+            slowest = min(filter(None, (self.highpass, self.lowpass, width, 1.0)))
+            margin_s = _SETTLING_CYCLES * self.order / slowest
+            gain = self.at_rate_of(sfreq).gain
+            with np.errstate(over="ignore", invalid="ignore"):
+                x = resample(x, sfreq, new_sfreq, n_times, gain=gain, margin_s=margin_s - 1e-9)
+        return x[:n_times].reshape(n_epochs, n_samples)
+
+    def _scale(self, epochs: np.ndarray, sound: np.ndarray) -> np.ndarray:
+        if self.scale == "none" or not sound.any() or not np.isfinite(epochs).all():
+            return epochs
+        values = epochs[sound].ravel()
+        if self.scale == "iqr":
+            values.sort()  # faster than np.quantile's three partitions
+            low, center, high = (_quantile(values, q) for q in (0.25, 0.5, 0.75))
+            spread = high - low
+        else:
+            center = float(values.mean(dtype=np.float64))
+            if self.scale == "zscore":
+                spread = float(values.std(dtype=np.float64))
+            else:
+                spread = float(np.quantile(np.abs(values - center), 0.95))
+        with np.errstate(over="ignore"):
+            scaled = (epochs - center) / (spread or float(np.ptp(values)) or 1.0)
+        return np.clip(scaled, -self.clip, self.clip, out=scaled) if self.clip else scaled
+
+
+_RAW = Preprocess(highpass=None, lowpass=None, scale="none", clip=None)
+
+PRESETS = {
+    "default": Preprocess(),
+    "none": dataclasses.replace(_RAW, sfreq=None),
+    "msms": _RAW,
+    "adast": _RAW,
+    "sf-uida": Preprocess(scale="none", clip=None),
+    "adversarial": Preprocess(lowpass=40.0, scale="zscore", clip=None),
+    "hypnodensity": Preprocess(
+        sfreq=128.0, highpass=0.2, lowpass=49.0, notch=(49.0, 51.0), order=5, scale="p95", clip=None
+    ),
+}
+"""The default, none at all, and each paper's."""
+
+
+def resolve_preprocess(choice: "str | Path | Mapping[str, Any] | Preprocess") -> Preprocess:
+    """A preset by name, or a TOML file or mapping of changes to the one named under ``preset``."""
+    if isinstance(choice, Preprocess):
+        return choice
+    if isinstance(choice, Mapping):
+        values, where = dict(choice), "preprocess"
+    elif str(choice).lower().endswith(".toml"):
+        values, where = read_toml(choice), str(choice)
+        if list(values) == ["preprocess"] and isinstance(values["preprocess"], dict):
+            values = values["preprocess"]
+    else:
+        values, where = {"preset": str(choice)}, "preprocess"
+    base = choose("preprocessing preset", str(values.pop("preset", "default")), PRESETS)
+    return override(base, values, where)
+
+
+def _quantile(ordered: np.ndarray, q: float) -> float:
+    at = q * (len(ordered) - 1)
+    below = int(at)
+    return float(np.interp(at, [below, below + 1], ordered[below : below + 2]))

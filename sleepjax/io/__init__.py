@@ -1,0 +1,1 @@
+"""Recordings, scoring, cohort layouts and exports."""

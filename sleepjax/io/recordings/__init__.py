@@ -1,0 +1,5 @@
+"""Reading signals: one format a file, with channel names and units handled in one place."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,134 @@
+"""Finding a wanted channel among a file's signals, or the best EEG."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from sleepjax.core.errors import InputError
+from sleepjax.io.recordings.labels import (
+    COMMON_REFERENCES,
+    MASTOIDS,
+    Label,
+    parse_label,
+    parse_montage,
+)
+from sleepjax.io.recordings.source import Source
+
+_PREFERRED = ("C4-M1", "C3-M2", "C4", "C3", "Fpz-Cz", "F4-M1", "F3-M2", "Cz", "F4", "F3", "Fz")
+"""Central derivations show spindles and slow waves best; frontal ones come next."""
+
+_REGIONS = "cfatpoi"
+
+
+@dataclass(frozen=True)
+class Pick:
+    """A channel as a sum of signals: ``terms`` holds ``(index, sign)`` pairs."""
+
+    name: str
+    terms: tuple[tuple[int, int], ...]
+    note: str = ""
+
+
+def find_channel(source: Source, wanted: str) -> Pick:
+    """The signal that ``wanted`` names, or the difference of two that makes it."""
+    if pick := _find(source, _labels(source), wanted):
+        return pick
+    raise InputError(
+        f"{source.name} has no channel {wanted!r}, nor electrodes to derive it from. "
+        f"Give --channel one of: {', '.join(source.labels)}."
+    )
+
+
+def eeg_candidates(source: Source) -> Iterator[Pick]:
+    """The EEG channels, best for staging first. Raises if there is none."""
+    labels = _labels(source)
+    usable = [i for i, label in enumerate(labels) if label.is_signal]
+    eeg = [i for i in usable if labels[i].kind == "EEG"]
+    eeg.sort(key=lambda i: _REGIONS.find(labels[i].site[:1] or "?") % (len(_REGIONS) + 1))
+    unknown = [i for i in usable if not labels[i].known]
+    typed = [i for i in unknown if source.signals[i].typed_eeg]
+    rest = eeg or typed or (unknown if len(unknown) == 1 == len(usable) else [])
+    if not rest:
+        raise InputError(
+            f"{source.name} has no channel whose label says that it is EEG. "
+            f"Give --channel one of: {', '.join(source.labels)}."
+        )
+    picks = [pick for name in _PREFERRED if (pick := _find(source, labels, name))]
+    picks += [_single(source, i) for i in rest]
+    picks.sort(key=lambda pick: any(source.signals[i].bad for i, _ in pick.terms))
+    seen = set()
+    for pick in picks:
+        if pick.terms not in seen and labels[pick.terms[0][0]].kind != "EOG":
+            seen.add(pick.terms)
+            yield pick
+
+
+def _labels(source: Source) -> list[Label]:
+    return [
+        Label(label.text, is_signal=False) if "ohm" in signal.unit.lower() else label
+        for label, signal in zip(parse_montage(source.labels), source.signals, strict=True)
+    ]
+
+
+def _find(source: Source, labels: list[Label], wanted: str) -> Pick | None:
+    if wanted in source.labels:
+        return _single(source, source.labels.index(wanted))
+    want = parse_label(wanted)
+    usable = {i: label for i, label in enumerate(labels) if label.is_signal}
+    spellings = {f"{prefix}{want.text}".replace(" ", "") for prefix in ("", "eeg", "eog", "emg")}
+    for i, label in usable.items():
+        same_sites = want.site and (label.site, label.reference) == (want.site, want.reference)
+        if same_sites or label.text.replace(" ", "") in spellings:
+            return _single(source, i)
+    if want.text in ("eeg", "eog", "emg"):
+        return _any_of_kind(source, usable, want)
+    if not want.site:
+        return None
+    if want.reference in COMMON_REFERENCES:
+        return _any_reference(source, usable, want, wanted)
+    return _derive(source, usable, want)
+
+
+def _single(source: Source, index: int, note: str = "") -> Pick:
+    name = source.labels[index]
+    if source.labels.count(name) > 1:
+        note = f"Several channels are called {name!r}; signal {index + 1} was read. {note}".strip()
+    return Pick(name, ((index, 1),), note)
+
+
+def _any_of_kind(source: Source, labels: dict[int, Label], want: Label) -> Pick | None:
+    found = [i for i, label in labels.items() if label.kind == want.kind]
+    if not found:
+        return None
+    found.sort(key=lambda i: not any(word in labels[i].text for word in ("chin", "ment")))
+    pick = next(eeg_candidates(source)) if want.kind == "EEG" else _single(source, found[0])
+    return Pick(
+        pick.name, pick.terms, f"Took {pick.name!r} as the {want.kind}. {pick.note}".strip()
+    )
+
+
+def _any_reference(
+    source: Source, labels: dict[int, Label], want: Label, wanted: str
+) -> Pick | None:
+    """An electrode named alone is taken against whatever reference the file has."""
+    order = (*COMMON_REFERENCES, *MASTOIDS)
+    found = [i for i, label in labels.items() if label.site == want.site]
+    if not found:
+        return None
+    best = min(found, key=lambda i: (*order, labels[i].reference).index(labels[i].reference))
+    plain = not want.reference and labels[best].reference in COMMON_REFERENCES
+    return _single(source, best, "" if plain else f"Took {source.labels[best]!r} for {wanted!r}.")
+
+
+def _derive(source: Source, labels: dict[int, Label], want: Label) -> Pick | None:
+    name = "-".join(
+        site.upper().replace("Z", "z").replace("FP", "Fp") for site in (want.site, want.reference)
+    )
+    for i, first in labels.items():
+        if (first.reference, first.site) == (want.site, want.reference):
+            return Pick(name, ((i, -1),), f"Inverted {source.labels[i]!r} to make {name}.")
+    for i, first in labels.items():
+        for j, second in labels.items() if first.site == want.site else ():
+            if second.site == want.reference and second.reference == first.reference:
+                note = f"Derived {name} as {source.labels[i]!r} minus {source.labels[j]!r}."
+                return Pick(name, ((i, 1), (j, -1)), note)
+    return None

@@ -1,0 +1,213 @@
+"""One function that reads the wanted channels of any recording."""
+
+import dataclasses
+import itertools
+import numbers
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sleepjax.core import InputError, Recording
+from sleepjax.core.errors import require, warn
+from sleepjax.core.filtering import bridge, resample, runs
+from sleepjax.io.recordings.arrays import open_array, open_recording
+from sleepjax.io.recordings.channels import Pick, eeg_candidates, find_channel
+from sleepjax.io.recordings.dreem import open_dreem
+from sleepjax.io.recordings.edf import is_edf, open_edf
+from sleepjax.io.recordings.labels import channel_kind
+from sleepjax.io.recordings.mne_raw import open_raw, open_with_mne
+from sleepjax.io.recordings.source import Source, check_size
+from sleepjax.io.recordings.units import MICROVOLTS, require_unit, settle_unit, spreads
+
+READERS = {
+    **dict.fromkeys((".edf", ".bdf", ".rec"), open_edf),
+    **dict.fromkeys((".h5", ".hdf5"), open_dreem),
+    **dict.fromkeys((".fif", ".vhdr", ".set", ".gdf", ".cnt", ".mff", ".lay"), open_with_mne),
+}
+"""The suffixes by which recordings are found in a folder. MNE is tried on any other file."""
+
+_MAX_TRIES = 6
+
+
+def read_recording(
+    source: Any,
+    channels: str | Sequence[str] | float | None = None,
+    *,
+    unit: str | None = None,
+    sfreq: float | None = None,
+    ch_names: Sequence[str] | None = None,
+) -> Recording:
+    """Read the wanted channels of a recording, in µV.
+
+    Parameters
+    ----------
+    source : path, mne.io.Raw, array or Recording
+        EDF, EDF+, BDF, ``.rec``, Dreem's HDF5 or any file that MNE reads. An array has shape
+        (n_times,) or two axes, of which the longer is time.
+    channels : str or sequence of str, optional
+        Matched across case, prefixes, A1/M1 and reference suffixes, or derived from single
+        electrodes. By default, the best EEG. After an array, a number here is its ``sfreq``.
+    unit : str, optional
+        ``"uV"``, ``"mV"`` or ``"V"``, in place of what the source says. By default, a blank or
+        implausible unit is inferred from the amplitude.
+    sfreq, ch_names : optional
+        An array's sampling rate in Hz, and its channels' labels.
+
+    Returns
+    -------
+    Recording
+        At the rate of the fastest wanted channel. Its ``notes`` say what was chosen or assumed.
+
+    Examples
+    --------
+    >>> eeg = np.random.default_rng(0).normal(0, 20, 9000)
+    >>> read_recording(eeg, 100)
+    <Recording array: EEG; 100 Hz; 3 epochs>
+    """
+    wanted: Any = channels
+    if isinstance(channels, numbers.Real):
+        require(sfreq is None, "The sampling rate was given twice. Name channels by their labels.")
+        wanted, sfreq = None, float(channels)
+    opened = open_source(source, sfreq, ch_names)
+    if isinstance(source, Recording):
+        return _pick_again(source, opened, wanted, unit)
+    recording = load_channels(opened, wanted, unit)
+    for message in opened.damage:
+        warn(message)
+    return recording
+
+
+def list_channels(source: Any) -> tuple[str, ...]:
+    """The labels of a recording's signals, without reading the signals."""
+    is_array = isinstance(source, np.ndarray | list | tuple)
+    return open_source(source, 1.0 if is_array else None).labels
+
+
+def open_source(
+    source: Any, sfreq: float | None = None, ch_names: Sequence[str] | None = None
+) -> Source:
+    is_path, is_raw = isinstance(source, str | os.PathLike), hasattr(source, "first_samp")
+    if not (is_path or is_raw or isinstance(source, Recording)):
+        return open_array(source, sfreq, ch_names)
+    require(
+        sfreq is None and ch_names is None,
+        "sfreq and ch_names describe an array. A file, a Raw or a Recording has its own.",
+    )
+    if not is_path:
+        return open_raw(source) if is_raw else open_recording(source)
+    path = Path(source).expanduser()
+    reader = READERS.get(path.suffix.lower())
+    try:
+        require(path.exists(), f"{path} does not exist. Give the path of a recording.")
+        require(
+            not path.is_dir() or path.suffix.lower() in (".mff", ".ds"),
+            f"{path} is a folder. Give a recording in it.",
+        )
+        require(path.is_dir() or path.is_file(), f"{path} is not a regular file. Save it as one.")
+        return (reader or (open_edf if path.is_file() and is_edf(path) else open_with_mne))(path)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+
+
+def load_channels(
+    source: Source, channels: str | Sequence[str] | None, unit: str | None, *, check: bool = True
+) -> Recording:
+    """Load ``channels``, or the best EEG. Without ``check``, stated units are believed."""
+    unit = None if unit is None else require_unit(unit)
+    require(
+        any(signal.n_times for signal in source.signals),
+        f"{source.name} has a header but no samples. Export or copy it again.",
+    )
+    names = [channels] if isinstance(channels, str) else [] if channels is None else list(channels)
+    require(all(isinstance(n, str) for n in names), f"Name channels by their labels, not {names}.")
+    if names:
+        picks = [find_channel(source, name) for name in names]
+        require(
+            len({pick.terms for pick in picks}) == len(picks),
+            f"{source.name}: {', '.join(names)} name one channel twice. Give each once.",
+        )
+        return _load(source, picks, unit, check, ())
+    first, flat = None, []
+    for pick in itertools.islice(eeg_candidates(source), _MAX_TRIES):
+        passed = f" ({', '.join(flat)}: mostly flat)" if flat else ""
+        chosen = f"Chose {pick.name!r} as the best EEG channel{passed}."
+        recording = _load(source, [pick], unit, check, (chosen,))
+        if np.mean(spreads(recording.data[:, 0], recording.sfreq) > 0) >= 0.5:
+            return recording
+        first = first or recording
+        flat.append(pick.name)
+    require(first, f"{source.name} has no EEG. Give --channel one of: {', '.join(source.labels)}.")
+    assert first is not None
+    return first
+
+
+def _pick_again(recording: Recording, source: Source, channels: Any, unit: str | None) -> Recording:
+    """Choose among channels that are in µV already, and remember what they were read from."""
+    require(unit is None, "A Recording is already in µV. Give the unit when reading the file.")
+    if channels is None and len(recording.ch_names) == 1:
+        return recording
+    picked = load_channels(source, channels, None, check=False)
+    was = dict(zip(recording.ch_names, recording.units, strict=False))
+    units = tuple(was.get(name, "µV") for name in picked.ch_names)
+    return dataclasses.replace(picked, units=units, name=recording.name)
+
+
+def _load(
+    source: Source, picks: list[Pick], unit: str | None, check: bool, chosen: tuple[str, ...]
+) -> Recording:
+    used = [source.signals[i] for pick in picks for i, _ in pick.terms]
+    for signal in used:
+        require(
+            signal.n_times and 0 < signal.sfreq < np.inf,
+            f"{source.name}: {signal.label!r} has no samples or no rate. Choose another channel.",
+        )
+    sfreq = max(signal.sfreq for signal in used)
+    duration_s = max(signal.n_times / signal.sfreq for signal in used)
+    check_size(source.name, duration_s, duration_s * sfreq * len(picks))
+    n_times = round(duration_s * sfreq)
+    notes = [*chosen, *(pick.note for pick in picks), *source.notes, *source.damage]
+    columns, units = [], []
+    for pick in picks:
+        total = None
+        for index, sign in pick.terms:
+            signal = source.signals[index]
+            with np.errstate(over="ignore"):
+                x = signal.load()
+                x[np.isinf(x)] = np.nan
+                is_brain = check and channel_kind(pick.name) in ("EEG", "EOG")
+                found, note = (
+                    (unit, "")
+                    if unit
+                    else settle_unit(x, signal.sfreq, signal.unit, signal.label, is_brain=is_brain)
+                )
+                x *= np.float32(sign * MICROVOLTS[found])
+            notes.append(note)
+            if signal.sfreq != sfreq:
+                notes.append(f"Resampled {signal.label!r} from {signal.sfreq:g} to {sfreq:g} Hz.")
+            x = _at_rate(x, signal.sfreq, sfreq, n_times)
+            total = x if total is None else np.add(total, x, out=total)
+        columns.append(total)
+        units.append(found)
+    return Recording(
+        data=np.stack(columns, 1) if len(columns) > 1 else np.reshape(columns[0], (-1, 1)),
+        sfreq=sfreq,
+        ch_names=tuple(pick.name for pick in picks),
+        start=source.start,
+        name=Path(source.name).name,
+        units=tuple(units),
+        notes=tuple(dict.fromkeys(filter(None, notes))),
+    )
+
+
+def _at_rate(x: np.ndarray, sfreq: float, new_sfreq: float, n_times: int) -> np.ndarray:
+    """``x`` as ``n_times`` samples at ``new_sfreq``, with its gaps where they were."""
+    if sfreq != new_sfreq:
+        holes = ~np.isfinite(x)
+        n = min(round(len(x) * new_sfreq / sfreq), n_times)
+        x = resample(bridge(x, holes, sfreq), sfreq, new_sfreq, n)
+        for start, stop in np.rint(runs(holes) * (new_sfreq / sfreq)).astype(int):
+            x[start:stop] = np.nan
+    return x if len(x) == n_times else np.pad(x, (0, n_times - len(x)), constant_values=np.nan)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 from sleepjax.core.errors import InputError, choose, require, warn
@@ -59,6 +60,7 @@ def is_number(label: str) -> bool:
     return parse_number(label) is not None
 
 
+@lru_cache(maxsize=4096)
 def named_stage(label: str) -> Stage | None:
     """The stage that ``label`` names in words, or None. R&K's stage 4 is N3."""
     if is_number(label):
@@ -76,6 +78,12 @@ def named_stage(label: str) -> Stage | None:
 def is_no_stage(label: str) -> bool:
     """Whether ``label`` is a word such as "artefact": an unscored epoch, or just an event."""
     return _NO_STAGE.fullmatch(key(label).replace(" ", "")) is not None
+
+
+def could_be_stage(label: str, legend: Legend) -> bool:
+    """Whether ``label`` is a stage, a word for none, or a number that may be a code."""
+    named = key(label) in legend or named_stage(label) is not None
+    return named or is_number(label) or is_no_stage(label)
 
 
 def claims_stage(label: str) -> bool:

@@ -77,8 +77,6 @@ def from_events(
             "Give the file with the scoring, or name its stages with --codes LABEL=W,LABEL=N1,..."
         )
     blanks = {label for label in others if codes.is_no_stage(label)}
-    if only_stages:
-        stages, blanks = dict.fromkeys(blanks, UNSCORED) | stages, set()
     staged = [event for event in events if event.label in stages]
     _check_times(staged, name)
     scored = [event for event in staged if stages[event.label] != UNSCORED] or staged
@@ -173,11 +171,18 @@ def _page_length(events: Sequence[Event], name: str) -> float:
         f"{name}: stages follow each other every {step:g} s, where 30 is usual. "
         "Give the times in seconds.",
     )
+    require(
+        not _SLACK_S < duration < 10 or step <= 1.5 * duration,
+        f"{name}: most stages last only {duration:g} s, so these seem to be events and not "
+        "epochs. Export the sleep stages themselves, with times in seconds.",
+    )
     for used in (durations, durations[:-1]):  # The last page may be cut short.
         for page in _PAGES_S:
-            if _whole(steps + used, page):
+            if step >= page - _SLACK_S and _whole(steps + used, page):
                 return page
     if steady and 1 <= step < EPOCH_S and _whole(durations[:-1], step):
+        if step < 4:
+            warn(f"{name} was read as one stage every {step:g} s. Times must be in seconds.")
         return round(step, 3)
     common = [page for page in _PAGES_S if abs(step - page) <= _SLACK_S]
     return common[0] if common else EPOCH_S

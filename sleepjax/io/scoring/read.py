@@ -1,18 +1,120 @@
 """Telling a scoring file's format from its content."""
 
+import re
 from pathlib import Path
 
+from sleepjax.core.errors import InputError, require
 from sleepjax.core.hypnogram import Hypnogram
-from sleepjax.io.scoring import edf
-from sleepjax.io.scoring.codes import Codes, parse_codes
-from sleepjax.io.scoring.events import from_labels
-from sleepjax.io.text import read_text
+from sleepjax.io.scoring import (
+    bids,
+    domino,
+    dreem,
+    edf,
+    luna,
+    nsrr,
+    profusion,
+    remlogic,
+    spreadsheet,
+    table,
+)
+from sleepjax.io.scoring.codes import Codes, Legend, parse_codes
+from sleepjax.io.scoring.markup import parse_json, parse_xml
+from sleepjax.io.text import MAX_COLUMNS, Row, read_text, split_rows
+
+_REFUSED = {
+    b"\xd0\xcf\x11\xe0": "is an old Excel or Office file. Save it as .xlsx or CSV",
+    b"\x1f\x8b": "is compressed. Unpack it first",
+    b"%PDF": "is a PDF. Export the scoring as text, XML or EDF+",
+    b"MATLAB": "is a MATLAB file. Write its stages as text, one on each line",
+    b"\x93NUMPY": "is a NumPy file. Write its stages with numpy.savetxt",
+}
 
 
-def read_scoring(path: str | Path, *, codes: Codes = None) -> Hypnogram:
-    """Read the sleep stages in a scoring file."""
+def read_scoring(path: str | Path, *, codes: Codes = None, column: str | None = None) -> Hypnogram:
+    """Read the sleep stages in a scoring file, whose format is told from its content.
+
+    Parameters
+    ----------
+    path : str or Path
+        EDF+ annotations, NSRR or Profusion XML, BIDS events, an export of Noxturnal, RemLogic,
+        Domino or Luna, Dreem's JSON or HDF5, an Excel workbook, or any list or table of stages.
+    codes : str or mapping, optional
+        What integers, or labels unknown to sleepjax, mean: a name in :data:`CODES`, text such as
+        ``"0=W,1=REM,2=N1"``, or a mapping. A file of bare integers needs it.
+    column : str, optional
+        The column to read, in a table that has several scorings or only a model's.
+
+    Returns
+    -------
+    Hypnogram
+        From time 0, with R&K stages 3 and 4 as N3, and -1 for gaps, movement and artefact.
+        :func:`align` places it on a recording.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, ambiguous, beyond a limit, or holds no stages.
+    """
     path, legend = Path(path), parse_codes(codes)
-    if path.suffix.lower() == ".edf":
-        return edf.read(path, legend)
-    lines = enumerate(map(str.strip, read_text(path).split("\n")), 1)
-    return from_labels([(i, s) for i, s in lines if s and s[0] != "#"], str(path), legend)
+    require(not path.is_dir(), f"{path} is a folder. Give one scoring file.")
+    require(path.is_file(), f"{path} does not exist, or is not a file. Give a scoring file.")
+    try:
+        with path.open("rb") as file:
+            head = file.read(256)
+        for magic, what in _REFUSED.items():
+            require(not head.startswith(magic), f"{path} {what}.")
+        edf_named = path.suffix.lower() in (".edf", ".bdf", ".rec")
+        if head.startswith(edf.MAGIC) and (edf_named or not re.search(b"[\r\n]", head)):
+            return edf.read(path, legend)
+        if head.startswith(dreem.HDF5_MAGIC):
+            return dreem.read_hdf5(path, legend)
+        if head.startswith(spreadsheet.MAGIC):
+            return spreadsheet.read(path, legend, column)
+        require(
+            not edf_named, f"{path} does not start as an EDF file does. Copy or export it again."
+        )
+        return _read_text(path, legend, column)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give a readable scoring file.") from error
+
+
+def _read_text(path: Path, legend: Legend, column: str | None) -> Hypnogram:
+    text, name = read_text(path), str(path)
+    opening = text.lstrip()[:200]
+    require(opening, f"{name} is empty. Give the file with the scoring.")
+    if opening.startswith("<"):
+        return _read_xml(text, name, legend)
+    if re.match(r'\{|\[\s*([-\d"\[\]{]|null)', opening) or path.suffix.lower() == ".json":
+        return _read_json(text, name, legend, column)
+    if domino.matches(text):
+        return domino.read(text, name, legend)
+    if remlogic.matches(text) and column is None:
+        return remlogic.read(text, name, legend)
+    if path.suffix.lower() == ".annot" or luna.matches(text):
+        return luna.read(text, name, legend)
+    # In a list of integers saved as 2,0 the comma marks decimals.
+    decimals = len(re.findall(r"^-?\d,0+$", text, re.MULTILINE)) > max(text.count(",") - 20, 10)
+    rows = split_rows(text, name, "\t" if decimals else None)
+    return table.read(rows, name, legend, column=column, declared=bids.declared_codes(path))
+
+
+def _read_xml(text: str, name: str, legend: Legend) -> Hypnogram:
+    root = parse_xml(text, name)
+    if root.find(".//sleepstages/sleepstage") is not None or root.tag == "cmpstudyconfig":
+        return profusion.read(root, name, legend)
+    require(
+        root.tag == "psgannotation" or root.find(".//eventconcept") is not None,
+        f"{name} is XML with the root <{root.tag[:40]}>, neither NSRR's nor Profusion's. "
+        "Export the scoring as one of those, as EDF+ or as text.",
+    )
+    return nsrr.read(root, name, legend)
+
+
+def _read_json(text: str, name: str, legend: Legend, column: str | None) -> Hypnogram:
+    content = parse_json(text, name)
+    if not (isinstance(content, list) and content and all(isinstance(x, dict) for x in content)):
+        return dreem.read_list(content, name, legend)
+    keys = list(content[0])[: MAX_COLUMNS // 100]
+    records = [[str(item.get(key)) for key in keys] or [""] for item in content]
+    rows = [Row(i, cells) for i, cells in enumerate([keys, *records]) if any(cells)]
+    return table.read(rows, name, legend, column=column)

@@ -1,0 +1,86 @@
+"""XML and JSON, parsed within limits."""
+
+import json
+import re
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError, TreeBuilder
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import DefusedXMLParser
+
+from sleepjax.core.errors import InputError, require
+from sleepjax.io.scoring.limits import MAX_DEPTH, MAX_EVENTS
+from sleepjax.io.text import parse_number
+
+
+def parse_xml(text: str, name: str) -> Element:
+    """The root of a document, with tags in lower case and without namespaces or attributes."""
+    declarations = (
+        f"{name} declares XML entities or attributes, which are refused. Remove its DOCTYPE."
+    )
+    require("<!ATTLIST" not in text, declarations)
+    parser = DefusedXMLParser(target=_Builder(name))
+    try:
+        # The text is decoded already, so the declared encoding no longer holds.
+        parser.feed(re.sub(r"\A\s*<\?xml[^>]*>", "", text, flags=re.IGNORECASE))
+        return parser.close()
+    except DefusedXmlException as error:
+        raise InputError(declarations) from error
+    except ParseError as error:
+        raise InputError(f"{name} is not valid XML ({error}). Export it again.") from error
+
+
+def child_text(element: Element, tag: str) -> str:
+    return element.findtext(tag, "").strip()
+
+
+def child_number(element: Element, tag: str, name: str, default: float | None = None) -> float:
+    """The number in a child element; ``default``, if there is one, where it is empty or absent."""
+    text = child_text(element, tag)
+    value = parse_number(text) if text else default
+    if value is None:
+        raise InputError(f"{name}: <{tag}> holds {text[:40]!r}, not seconds. Correct it.")
+    return value
+
+
+def parse_json(text: str, name: str) -> Any:
+    """The value of a JSON document, with numbers left as text."""
+    bare = re.sub(r'"(?:[^"\\]++|\\.)*+"?', "", text)
+    _check_count(name, sum(map(bare.count, ",[]{}")) // 2)
+    depth = 0
+    for bracket in re.finditer(r"[][{}]", bare):
+        depth += 1 if bracket[0] in "[{" else -1
+        _check_depth(name, depth)
+    try:
+        return json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
+    except ValueError as error:
+        raise InputError(f"{name} is not valid JSON ({error}). Export it again.") from error
+
+
+def _check_depth(name: str, depth: int) -> None:
+    if depth > MAX_DEPTH:
+        raise InputError(f"{name} is nested beyond the limit of {MAX_DEPTH} levels. Is it scoring?")
+
+
+def _check_count(name: str, count: int) -> None:
+    if count > MAX_EVENTS:
+        raise InputError(
+            f"{name} has more than the limit of {MAX_EVENTS:,} elements. Export the stages alone."
+        )
+
+
+class _Builder:
+    def __init__(self, name: str) -> None:
+        self._tree, self._name, self._depth, self._count = TreeBuilder(), name, 0, 0
+        self.data, self.close = self._tree.data, self._tree.close
+
+    def start(self, tag: str, attributes: Any) -> None:
+        self._depth += 1
+        self._count += 1
+        _check_depth(self._name, self._depth)
+        _check_count(self._name, self._count)
+        self._tree.start(tag.rpartition("}")[2].lower(), {})
+
+    def end(self, tag: str) -> None:
+        self._depth -= 1
+        self._tree.end(tag.rpartition("}")[2].lower())

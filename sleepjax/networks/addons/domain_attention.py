@@ -16,6 +16,7 @@ from sleepjax.networks.layers.linear import Linear
 from sleepjax.networks.layers.mode import Mode
 from sleepjax.networks.layers.self_attention import SelfAttention
 from sleepjax.networks.layers.weights import Rng
+from sleepjax.networks.variables import Arrays
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,3 +118,9 @@ class _Attended(Context):
         *others, deepest = maps
         steps = self.attention(deepest.reshape(len(deepest), -1, deepest.shape[-1]), mode)
         return self.inner((*others, steps.reshape(deepest.shape)), mode)
+
+
+def equalize_attentions(params: Arrays) -> Arrays:
+    """``params`` with each source attention made a copy of the target's."""
+    target, source = "attention/target/", "attention/source/"
+    return params | {k.replace(target, source): v.copy() for k, v in params.items() if target in k}

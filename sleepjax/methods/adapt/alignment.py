@@ -1,0 +1,110 @@
+"""Training on a scored source batch and an unscored target batch at once."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Num, PRNGKeyArray
+
+from sleepjax.methods.adapt.transfer import Transfer
+from sleepjax.methods.base import Phase, Stream
+from sleepjax.methods.descent import descent
+from sleepjax.methods.state import Batch, Batches, Blueprint, Metrics, Model, State
+from sleepjax.methods.supervised import view, window_stream
+from sleepjax.networks.base import Network, Output
+from sleepjax.networks.layers.mode import Mode
+from sleepjax.networks.schedule import Schedule
+
+Terms = dict[str, tuple[Array | float, Array]]
+"""The weight and the value of each term of a loss, by the name under which it is logged."""
+
+_ROWS = 128
+_ADAST_PASSES = Schedule(
+    batch_size=128, passes=30, betas=(0.5, 0.99), weight_decay=3e-4, decay="step", decay_at=1 / 3
+)
+
+
+class Domain(NamedTuple):
+    """One domain's batch after the forward pass. ``mask`` covers the predicted positions."""
+
+    batch: Batch
+    x: Array
+    mode: Mode
+    output: Output
+    mask: Bool[Array, "b p"]
+
+    def rows(self, values: Num[Array, "b p ..."]) -> Num[Array, "n ..."]:
+        """One row an epoch, for losses over all pairs of rows.
+
+        Neighbours in a window are much alike, so long windows are thinned to about 128 rows in all.
+        """
+        stride = min(max(self.mask.size // _ROWS, 1), self.mask.shape[1])
+        return values[:, stride // 2 :: stride].reshape(-1, *values.shape[2:])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alignment(Transfer):
+    """Minimise the source's supervised loss, plus the terms that a subclass adds.
+
+    Attributes
+    ----------
+    statistics : {"both", "target", "source"}
+        Whose batch-norm statistics the model keeps. The papers normalise each batch by its own
+        and keep a mixture of ``"both"``, which fits neither. ``"target"`` keeps the target's.
+        ``"source"`` normalises the target by the source's, for a target that differs in its mix
+        of stages more than in its signal.
+    """
+
+    pretrains = False
+    small = {"statistics": "target"}
+
+    schedule: Schedule = _ADAST_PASSES
+    statistics: Literal["both", "target", "source"] = "both"
+
+    def streams(self, network: Network) -> Mapping[str, Stream]:
+        size = self.schedule.batch_size
+        return {
+            "source": window_stream(network, size),
+            "target": window_stream(network, size, data="target", labelled=False),
+        }
+
+    def run(self, network: Network, batch: Batch, key: PRNGKeyArray, *, source: bool) -> Domain:
+        """One domain's forward pass, in training mode."""
+        key = jax.random.fold_in(key, 2 + source)
+        mode = Mode(
+            batch_stats=source or self.statistics != "source",
+            momentum=1.0 if source and self.statistics == "target" else None,
+            key=key,
+            source=source,
+        )
+        x = view(network, batch, self.augmentation, key)
+        return Domain(batch, x, mode, network(x, mode), network.predicted(batch["mask"]))
+
+    def forward(self, model: Model, batches: Batches, state: State) -> tuple[Domain, Domain]:
+        """The source's forward pass, then the target's."""
+        source = self.run(model.network, batches["source"], state.key, source=True)
+        return source, self.run(model.network, batches["target"], state.key, source=False)
+
+    def terms(self, model: Model, source: Domain, target: Domain) -> Terms:
+        return {"source": (1.0, model.network.loss(source.output, source.batch["y"], source.mode))}
+
+    def adaptation(self, blueprint: Blueprint) -> Sequence[Phase]:
+        def loss(model: Model, batches: Batches, state: State) -> tuple[Array, Metrics]:
+            return total(self.terms(model, *self.forward(model, batches, state)))
+
+        streams = self.streams(blueprint.network)
+        return [descent(blueprint, loss, name="adapt", schedule=self.schedule, streams=streams)]
+
+
+def total(terms: Terms) -> tuple[Array, Metrics]:
+    """The weighted sum, and each term before its weight."""
+    loss = sum((weight * value for weight, value in terms.values()), jnp.zeros(()))
+    return loss, {name: value for name, (_, value) in terms.items()}
+
+
+def feature_rows(source: Domain, target: Domain) -> tuple[Array, Array, Array, Array]:
+    """Both domains' features and then their masks, as the discrepancies take them."""
+    features = (domain.rows(domain.output.features) for domain in (source, target))
+    return *features, source.rows(source.mask), target.rows(target.mask)  # type: ignore[return-value]

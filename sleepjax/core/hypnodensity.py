@@ -9,6 +9,9 @@ from sleepjax.core.errors import require
 from sleepjax.core.hypnogram import Hypnogram
 from sleepjax.core.stages import NO_SIGNAL, STAGE_NAMES, UNSCORED
 
+DOUBT = 0.6
+"""An epoch is doubtful when its likeliest stage has less than this probability."""
+
 
 def softmax(logits: np.ndarray) -> np.ndarray:
     """Softmax over the last axis, in float64."""
@@ -44,6 +47,15 @@ class Hypnodensity:
         )
         flags = np.asarray(self.flags if len(self.flags) else np.zeros(len(logits)), np.uint8)
         require(len(flags) == len(logits), f"Got {len(flags)} flags for {len(logits)} epochs.")
+        require(
+            np.isfinite(logits[(flags & NO_SIGNAL) == 0]).all(),
+            "logits hold NaN or infinity in epochs that have a signal.",
+        )
+        require(
+            0 < self.temperature < np.inf,
+            f"temperature must be a positive number, got {self.temperature}.",
+        )
+        object.__setattr__(self, "class_names", tuple(self.class_names))
         object.__setattr__(self, "logits", logits)
         object.__setattr__(self, "flags", flags)
 
@@ -64,6 +76,11 @@ class Hypnodensity:
     def confidence(self) -> np.ndarray:
         """Probability of the likeliest stage."""
         return self.probabilities.max(-1)
+
+    @property
+    def doubtful(self) -> np.ndarray:
+        """True for each epoch that has a signal and a confidence under 0.6."""
+        return self.has_signal & (self.confidence < DOUBT)
 
     @property
     def entropy(self) -> np.ndarray:

@@ -1,0 +1,83 @@
+"""Paired tests between methods, with the person as the unit."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sleepjax.core.errors import choose, require
+
+
+def paired_test(scores: Mapping[str, float], baseline: Mapping[str, float]) -> dict[str, float]:
+    """Test whether ``scores`` differ from ``baseline``; both map the same people to a score.
+
+    Returns
+    -------
+    dict
+        The mean ``difference`` with its 95% interval ``ci_low`` to ``ci_high``; the two-sided
+        ``t_p`` (Student) and ``wilcoxon_p`` (signed ranks); ``n_subjects``, ``n_better`` and
+        ``n_worse``.
+    """
+    from scipy import stats
+
+    odd = sorted(set(scores) ^ set(baseline))
+    require(not odd, f"A paired test needs the same people on both sides; only one has {odd}.")
+    require(len(scores) > 1, f"A paired test needs at least two people, got {len(scores)}.")
+    # Rounding makes equal differences tie, as the ranks expect.
+    gains = np.round([scores[person] - baseline[person] for person in scores], 12)
+    require(np.isfinite(gains).all(), "The scores hold NaN or infinity.")
+    n, mean = len(gains), float(gains.mean())
+    error = float(gains.std(ddof=1)) / n**0.5
+    margin = float(stats.t.ppf(0.975, n - 1)) * error
+    return {
+        "difference": mean,
+        "ci_low": mean - margin,
+        "ci_high": mean + margin,
+        "t_p": float(2 * stats.t.sf(abs(mean) / error, n - 1)) if error else float(mean == 0),
+        "wilcoxon_p": float(stats.wilcoxon(gains).pvalue) if gains.any() else 1.0,
+        "n_subjects": n,
+        "n_better": int(np.sum(gains > 0)),
+        "n_worse": int(np.sum(gains < 0)),
+    }
+
+
+def compare_methods(
+    results: Mapping[str, Any], baseline: str, metric: str = "macro_f1"
+) -> dict[str, dict[str, float]]:
+    """:func:`paired_test` of each other method against ``baseline``.
+
+    Parameters
+    ----------
+    results : mapping
+        For each method, what ``agreement`` returns and ``metrics.json`` holds, or a list of
+        these, one a seed. Seeds are averaged for each person first: they are not more people.
+
+    Returns
+    -------
+    dict
+        Each method's test, with ``t_p_holm`` and ``wilcoxon_p_holm`` corrected for the number
+        of methods.
+    """
+    reference = subject_scores(choose("baseline", baseline, results), metric)
+    tests = {
+        name: paired_test(subject_scores(result, metric), reference)
+        for name, result in results.items()
+        if name != baseline
+    }
+    for key in ("t_p", "wilcoxon_p"):
+        corrected = 0.0
+        for rank, test in enumerate(sorted(tests.values(), key=lambda test: test[key])):
+            corrected = min(max(corrected, (len(tests) - rank) * test[key]), 1.0)
+            test[f"{key}_holm"] = corrected
+    return tests
+
+
+def subject_scores(result: Any, metric: str = "macro_f1") -> dict[str, float]:
+    """Each person's ``metric`` in a result, or its mean over a list of results."""
+    found: dict[str, list[float]] = {}
+    for run in [result] if isinstance(result, Mapping) else result:
+        require(run.get("per_subject"), "A result has no per_subject scores. Give the subjects.")
+        for person, scores in run["per_subject"].items():
+            numbers = {key: value for key, value in scores.items() if isinstance(value, float)}
+            found.setdefault(person, []).append(choose("metric", metric, numbers))
+    return {person: float(np.mean(values)) for person, values in found.items()}

@@ -1,0 +1,189 @@
+"""The reports of a night and of a training run: one HTML page each, with no script or link."""
+
+import functools
+import io
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from sleepjax.core import EPOCH_S, STAGE_NAMES, UNSCORED, Flag, Hypnodensity, Hypnogram, Recording
+from sleepjax.core.filtering import runs
+from sleepjax.core.hypnodensity import DOUBT
+from sleepjax.evaluation.agreement import agreement
+from sleepjax.evaluation.review import worth_review
+from sleepjax.evaluation.sleep_statistics import DEFINITIONS, sleep_statistics
+from sleepjax.report import palette, timeline
+from sleepjax.report.picture import night_picture, png_uri
+
+
+def night_report(
+    hypnodensity: Hypnodensity,
+    *,
+    name: str,
+    recording: Recording | None = None,
+    scoring: Hypnogram | None = None,
+    details: Mapping[str, object] | None = None,
+    notes: Sequence[str] = (),
+    warnings: Sequence[str] = (),
+) -> str:
+    """The report of one night. Write it to a file as UTF-8.
+
+    Parameters
+    ----------
+    name : str
+        The page's title.
+    recording : Recording, optional
+        Adds the spectrogram of its first channel.
+    scoring : Hypnogram, optional
+        A scorer's stages of the same epochs. Adds their hypnogram, statistics and agreement.
+        Epochs without a signal have no stage to compare, and the page says how many there are.
+    details : mapping, optional
+        How the night was staged, by label: the model, channel, unit and adaptation.
+    notes, warnings : sequence of str
+        Sentences for the reader. Warnings go at the top.
+    """
+    start = timeline.start_time(hypnodensity, recording, scoring)
+    context: dict[str, Any] = {
+        "picture": night_picture(hypnodensity, recording, scoring, start),
+        "statistics": {"Model": sleep_statistics(hypnodensity.hypnogram)},
+        "agreement": None,
+    }
+    if scoring is not None:
+        y, predicted = scoring.stages, hypnodensity.hypnogram.stages
+        compared = np.where(hypnodensity.has_signal, y, UNSCORED)
+        context["statistics"]["Scoring"] = sleep_statistics(scoring)
+        context["agreement"] = agreement(compared, predicted, None, hypnodensity.class_names)
+        context["n_left_out"] = int(np.sum(compared != y))
+    return _render(
+        "night.html",
+        name=name,
+        start=start,
+        duration=timeline.clock(len(hypnodensity) * EPOCH_S, None),
+        class_names=hypnodensity.class_names,
+        scoring=scoring,
+        definitions=DEFINITIONS,
+        flagged=_flagged(hypnodensity, start),
+        n_flagged=np.count_nonzero(hypnodensity.flags),
+        doubtful=_doubtful(hypnodensity, scoring, start),
+        n_doubtful=np.count_nonzero(hypnodensity.doubtful),
+        doubt=DOUBT,
+        details=dict(_flatten(details or {})),
+        notes=notes,
+        warnings=warnings,
+        **context,
+    )
+
+
+def run_report(
+    config: Mapping[str, Any],
+    metrics: Mapping[str, Any],
+    logs: Mapping[str, Sequence[Mapping[str, Any]]],
+) -> str:
+    """The report of a training run. Write it to a file as UTF-8.
+
+    Parameters
+    ----------
+    config : mapping
+        What the run's ``config.json`` holds.
+    metrics : mapping
+        What ``evaluation.agreement`` returns, with any of ``class_names``, ``scored_on`` (such as
+        "test people"), ``simulated``, ``ece``, ``brier`` and ``folds`` (each fold's own scores).
+        Without scores, only the curves and the settings are shown.
+    logs : mapping
+        Each fold's records, as :func:`~sleepjax.report.plot_curves` takes them.
+    """
+    from sleepjax.report import curves
+
+    image = None
+    if curves.phases(logs):
+        png = io.BytesIO()
+        curves.plot_curves(logs).savefig(png, format="png", dpi=150, metadata={"Software": None})
+        image = png_uri(png.getvalue())
+    return _render(
+        "run.html",
+        metrics=metrics,
+        class_names=metrics.get("class_names") or list(metrics.get("per_stage_f1", STAGE_NAMES)),
+        curves=image,
+        speeds=curves.speeds(logs),
+        chosen={key: _name(config[key]) for key in ("method", "network") if key in config},
+        settings=dict(_flatten(config)),
+    )
+
+
+def _flagged(hypnodensity: Hypnodensity, start: datetime | None) -> list[dict[str, Any]]:
+    """Each stretch of epochs with one and the same fault, in order of time."""
+    flags = hypnodensity.flags
+    stretches = [(a, b) for bits in set(flags.tolist()) - {0} for a, b in runs(flags == bits)]
+    return [
+        {
+            "first": a + 1,
+            "last": b,
+            "from": timeline.clock(a * EPOCH_S, start),
+            "to": timeline.clock(b * EPOCH_S, start),
+            "fault": ", ".join(n.lower() for n, bit in Flag.__members__.items() if flags[a] & bit),
+        }
+        for a, b in sorted(stretches)
+    ]
+
+
+def _doubtful(
+    hypnodensity: Hypnodensity, scoring: Hypnogram | None, start: datetime | None
+) -> list[dict[str, Any]]:
+    """Each doubtful epoch with its two likeliest stages, least confident first."""
+    probabilities, names = hypnodensity.probabilities, hypnodensity.class_names
+    labels = None if scoring is None else scoring.labels
+    ranks = np.argsort(-probabilities, -1, kind="stable")
+    return [
+        {
+            "epoch": i + 1,
+            "time": timeline.clock(i * EPOCH_S, start),
+            "choices": [(names[k], probabilities[i, k]) for k in ranks[i, :2]],
+            "scored": labels and labels[i],
+        }
+        for i in worth_review(hypnodensity, int(hypnodensity.doubtful.sum()))
+    ]
+
+
+def _name(choice: Any) -> Any:
+    return choice.get("name") if isinstance(choice, Mapping) else choice
+
+
+def _flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in values.items():
+        if isinstance(value, Mapping) and value:
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            text = ", ".join(map(str, value)) if isinstance(value, list | tuple | dict) else value
+            yield f"{prefix}{key}", "none" if text in (None, "") else str(text)
+
+
+def _number(value: float | None, style: str = ".3f") -> str:
+    return "–" if value is None or not math.isfinite(value) else format(value, style)
+
+
+def _spread(values: Sequence[float]) -> str:
+    return f"{np.mean(values):.3f} ± {np.std(values, ddof=1):.3f}"
+
+
+@functools.cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("sleepjax.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(number=_number, spread=_spread)
+    environment.globals["palette"] = palette
+    return environment
+
+
+def _render(template: str, **context: Any) -> str:
+    page = _templates().get_template(template).render(context)
+    # A file name that is not valid Unicode must not keep the page from being written.
+    return page.encode(errors="replace").decode()

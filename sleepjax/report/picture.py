@@ -1,0 +1,96 @@
+"""The shapes from which a browser draws a night, with one unit of width for each epoch.
+
+Importing Matplotlib and drawing with it would take longer than staging the night.
+"""
+
+import base64
+import io
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from sleepjax.core import Hypnodensity, Hypnogram, Recording
+from sleepjax.core.filtering import runs
+from sleepjax.report import timeline
+from sleepjax.report.palette import MARK_COLORS, VIRIDIS, colors
+from sleepjax.report.spectrogram import color_limits, spectrogram
+
+_CLEAR = 255
+"""The index of the transparent colour; those below it are the scale."""
+
+
+def night_picture(
+    hypnodensity: Hypnodensity,
+    recording: Recording | None,
+    scoring: Hypnogram | None,
+    start: datetime | None,
+) -> dict[str, Any]:
+    """What ``templates/picture.html`` needs."""
+    n, names = len(hypnodensity), hypnodensity.class_names
+    marks = timeline.marks(hypnodensity, scoring)
+    hypnograms = {"Scoring": scoring, "Model": hypnodensity.hypnogram}
+    tops = timeline.stacked(hypnodensity.probabilities * hypnodensity.has_signal[:, None])
+    outlines = [f"M0 100{_steps(np.rint(100 - 100 * top))}V100z" for top in tops.T]
+    return {
+        "n_epochs": n,
+        "ticks": timeline.ticks(n, start),
+        "axis_title": timeline.axis_title(start),
+        "spectrogram": recording and _spectrogram(recording, hypnodensity.has_signal),
+        "hypnograms": {title: _hypnogram(h) for title, h in hypnograms.items() if h is not None},
+        "bands": list(zip(names, colors(names), outlines, strict=True)),
+        "marks": [(name, MARK_COLORS[name], _boxes(mask)) for name, mask in marks.items()],
+    }
+
+
+def png_uri(png: bytes) -> str:
+    """An address that holds the image itself."""
+    return "data:image/png;base64," + base64.b64encode(png).decode()
+
+
+def _steps(heights: np.ndarray, first: int = 0) -> str:
+    """A staircase through ``heights``, from the left edge of epoch ``first``."""
+    stops = np.r_[np.flatnonzero(np.diff(heights)) + 1, len(heights)]
+    pairs = zip(heights[stops - 1].tolist(), (first + stops).tolist(), strict=True)
+    return "".join(f"V{height:g}H{stop}" for height, stop in pairs)
+
+
+def _boxes(mask: np.ndarray, top: float = 0, height: float = 1) -> str:
+    return "".join(f"M{a} {top:g}H{b}v{height:g}H{a}z" for a, b in runs(mask))
+
+
+def _hypnogram(hypnogram: Hypnogram) -> dict[str, Any]:
+    rows, depth = timeline.depths(hypnogram)
+    scored, middle = ~np.isnan(depth), depth + 0.5
+    rem = rows.index("REM") if "REM" in rows else -1
+    return {
+        "rows": rows,
+        "line": "".join(f"M{a} {middle[a]:g}{_steps(middle[a:b], a)}" for a, b in runs(scored)),
+        "rem": _boxes(depth == rem, rem + 0.3, 0.4),
+        "unscored": _boxes(~scored, 0, len(rows)),
+    }
+
+
+def _spectrogram(recording: Recording, has_signal: np.ndarray) -> dict[str, Any]:
+    freqs, decibels = spectrogram(recording.data[:, 0], recording.sfreq, len(has_signal))
+    decibels[~has_signal] = np.nan
+    panel = {"channel": recording.ch_names[0], "image": None, "ticks": {}}
+    if np.isnan(decibels).all():
+        return panel
+    low, high = color_limits(decibels)
+    levels = np.rint(np.clip((decibels - low) / (high - low), 0, 1) * (_CLEAR - 1))
+    image = Image.fromarray(np.nan_to_num(levels, nan=_CLEAR).astype(np.uint8).T[::-1])
+    stops = np.array([list(bytes.fromhex(stop[1:])) for stop in VIRIDIS])
+    places = np.linspace(0, _CLEAR - 1, len(stops))
+    scale = np.transpose([np.interp(np.arange(_CLEAR + 1), places, part) for part in stops.T])
+    image.putpalette(scale.astype(np.uint8).tobytes())
+    png = io.BytesIO()
+    image.save(png, "png", transparency=_CLEAR, compress_level=1)
+    top = freqs[-1] + freqs[0] / 2
+    step = 5 if top > 12 else 2
+    return panel | {
+        "image": png_uri(png.getvalue()),
+        "ticks": {hz: (top - hz) / freqs[-1] for hz in range(step, int(top) + 1, step)},
+        "limits": (round(low), round(high)),
+    }

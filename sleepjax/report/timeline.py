@@ -1,0 +1,78 @@
+"""What a night's picture shows, whether Matplotlib or a browser draws it."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+import numpy as np
+
+from sleepjax.core import EPOCH_S, STAGE_NAMES, UNSCORED, Hypnodensity, Hypnogram, Recording
+from sleepjax.core.errors import require
+
+_DEPTH_ORDER = ("W", "REM", "N1", "N2", "N3")
+_TICK_STEPS_S = (10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 21_600, 43_200)
+_MOST_TICKS = 11
+_DAY_S = 86_400
+
+
+def start_time(*sources: Hypnodensity | Recording | Hypnogram | None) -> datetime | None:
+    """The first clock time that any of ``sources`` knows."""
+    return next((own.start for own in sources if own is not None and own.start), None)
+
+
+def clock(onset_s: float, start: datetime | None) -> str:
+    """``HH:MM:SS`` on the clock, or from the beginning if ``start`` is unknown."""
+    seconds = round(onset_s) if start is None else round(_time_of_day_s(start) + onset_s) % _DAY_S
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+
+
+def axis_title(start: datetime | None) -> str:
+    return "Time from the start" if start is None else "Clock time"
+
+
+def ticks(n_epochs: int, start: datetime | None) -> dict[float, str]:
+    """Labels of round times, by their place in epochs from the beginning."""
+    require(n_epochs, "There is no epoch to draw.")
+    span = round(n_epochs * EPOCH_S)
+    days = _DAY_S * (1 + span // (_MOST_TICKS * _DAY_S))
+    step = next((step for step in _TICK_STEPS_S if span <= _MOST_TICKS * step), days)
+    first = 0 if start is None else -_time_of_day_s(start) % min(step, _DAY_S)
+    shown = slice(None if step < 60 else -3)
+    return {onset / EPOCH_S: clock(onset, start)[shown] for onset in range(first, span + 1, step)}
+
+
+def depths(hypnogram: Hypnogram) -> tuple[tuple[str, ...], np.ndarray]:
+    """The rows of a hypnogram from the top, and each epoch's row; NaN if it is unscored."""
+    names = tuple(hypnogram.class_names)
+    order = _DEPTH_ORDER if names == STAGE_NAMES else names
+    return order, np.array([*map(order.index, names), np.nan])[hypnogram.stages]
+
+
+def stacked(probabilities: np.ndarray) -> np.ndarray:
+    """The upper edge of each class's band. Painted in order from the floor, they leave no seam."""
+    return probabilities[:, ::-1].cumsum(-1)[:, ::-1]
+
+
+def marks(hypnodensity: Hypnodensity, scoring: Hypnogram | None) -> dict[str, np.ndarray]:
+    """Masks of the epochs that are ``flagged``, ``doubtful``, or where a scoring ``differs``."""
+    masks = {"flagged": hypnodensity.flags != 0, "doubtful": hypnodensity.doubtful}
+    if scoring is not None:
+        require_aligned(scoring, len(hypnodensity), hypnodensity.class_names)
+        compared = (scoring.stages != UNSCORED) & hypnodensity.has_signal
+        masks["differs"] = compared & (scoring.stages != hypnodensity.hypnogram.stages)
+    return masks
+
+
+def require_aligned(scoring: Hypnogram, n_epochs: int, class_names: Sequence[str]) -> None:
+    require(
+        len(scoring) == n_epochs and scoring.epoch_s == EPOCH_S,
+        f"{scoring.name} has {len(scoring)} epochs of {scoring.epoch_s:g} s and the prediction "
+        f"{n_epochs} of {EPOCH_S:g} s. Align the scoring with the recording first.",
+    )
+    require(
+        tuple(scoring.class_names) == tuple(class_names),
+        f"{scoring.name} has classes {scoring.class_names} and the prediction {class_names}.",
+    )
+
+
+def _time_of_day_s(time: datetime) -> int:
+    return 3600 * time.hour + 60 * time.minute + time.second

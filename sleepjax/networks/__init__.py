@@ -1,1 +1,5 @@
 """The networks, and the interface that they offer to methods."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

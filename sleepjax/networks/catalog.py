@@ -4,14 +4,26 @@ from sleepjax.networks.adast import Adast
 from sleepjax.networks.addons.base import Addon
 from sleepjax.networks.addons.domain_attention import DomainAttention
 from sleepjax.networks.addons.probe import LinearProbe
+from sleepjax.networks.attnsleep import AttnSleep
 from sleepjax.networks.base import NetworkConfig
+from sleepjax.networks.deepsleepnet import DeepSleepNet
 from sleepjax.networks.features import Features
 from sleepjax.networks.hypnodensity import HypnodensityNet
+from sleepjax.networks.recsleepnet import RecSleepNet
+from sleepjax.networks.seqsleepnet import SeqSleepNet
+from sleepjax.networks.sleepeegnet import SleepEEGNet
 from sleepjax.networks.sleepyco import SleePyCo
+from sleepjax.networks.tinysleepnet import TinySleepNet
 
 NETWORKS: dict[str, type[NetworkConfig]] = {
     "sleepyco": SleePyCo,
     "adast": Adast,
+    "seqsleepnet": SeqSleepNet,
+    "tinysleepnet": TinySleepNet,
+    "deepsleepnet": DeepSleepNet,
+    "recsleepnet": RecSleepNet,
+    "attnsleep": AttnSleep,
+    "sleepeegnet": SleepEEGNet,
     "hypnodensity": HypnodensityNet,
     "features": Features,
 }

@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from typing import Any
 
 from sleepjax.core import InputSpec
 from sleepjax.core.errors import require
@@ -15,24 +16,10 @@ PAPER_SFREQ = 100.0
 
 @dataclass(frozen=True, kw_only=True)
 class WaveformConfig(NetworkConfig):
-    """The options of a network that reads signals.
-
-    Whole numbers must be positive, dropout and momentum lie in [0, 1), and no weight is negative.
-    """
+    """The options of a network that reads signals."""
 
     def __post_init__(self) -> None:
-        for field in dataclasses.fields(self):
-            value = getattr(self, field.name)
-            items = value if isinstance(value, tuple) else (value,)
-            where = f"The network option {field.name}"
-            require(items, f"{where} needs at least one value.")
-            for item in items:
-                if "dropout" in field.name or field.name == "momentum":
-                    require(0 <= item < 1, f"{where} must lie in [0, 1), got {value}.")
-                elif type(item) is int and field.type is not float:
-                    require(item > 0, f"{where} must be above 0, got {value}.")
-                elif type(item) in (int, float):
-                    require(item >= 0, f"{where} must not be negative, got {value}.")
+        check_options(self)
 
     def build(self, spec: InputSpec, rng: Rng) -> Network:
         require(
@@ -45,6 +32,23 @@ class WaveformConfig(NetworkConfig):
     def assemble(self, spec: InputSpec, rng: Rng) -> Network:
         """Make the network for a ``spec`` that is known to describe waveforms."""
         raise NotImplementedError
+
+
+def check_options(config: Any) -> None:
+    """Refuse sizes below 1, dropout or momentum outside [0, 1), and any negative number."""
+    for field in dataclasses.fields(config):
+        value = getattr(config, field.name)
+        items = value if isinstance(value, tuple) else (value,)
+        where = f"The network option {field.name}"
+        is_size = "float" not in str(field.type) and field.name != "padding"
+        require(items, f"{where} needs at least one value.")
+        for item in items:
+            if "dropout" in field.name or field.name == "momentum":
+                require(0 <= item < 1, f"{where} must lie in [0, 1), got {value}.")
+            elif type(item) is int and is_size:
+                require(item > 0, f"{where} must be above 0, got {value}.")
+            elif type(item) in (int, float):
+                require(item >= 0, f"{where} must not be negative, got {value}.")
 
 
 def rescale(samples: int, spec: InputSpec, least: int = 1) -> int:

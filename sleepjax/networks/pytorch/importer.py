@@ -9,13 +9,14 @@ import numpy as np
 
 from sleepjax.core.errors import InputError, require, warn
 from sleepjax.networks.adast import Adast
+from sleepjax.networks.attnsleep import AttnSleep
 from sleepjax.networks.base import Network
-from sleepjax.networks.pytorch import adast, sleepyco
+from sleepjax.networks.pytorch import adast, attnsleep, sleepyco
 from sleepjax.networks.pytorch.entries import Entry
 from sleepjax.networks.sleepyco import SleePyCo
 from sleepjax.networks.waveform import PAPER_SFREQ
 
-_NAMES: dict[type, Any] = {SleePyCo: sleepyco, Adast: adast}
+_NAMES: dict[type, Any] = {SleePyCo: sleepyco, Adast: adast, AttnSleep: attnsleep}
 
 
 def import_weights(

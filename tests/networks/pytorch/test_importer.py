@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 
 from sleepjax.core import InputError, InputSpec, SleepjaxWarning
+from sleepjax.networks import import_weights
 from sleepjax.networks.addons.domain_attention import DomainAttention
 from sleepjax.networks.addons.probe import LinearProbe
 from sleepjax.networks.architecture import Architecture
 from sleepjax.networks.layers.mode import Mode
-from sleepjax.networks.pytorch import import_weights
 from sleepjax.networks.variables import split
 
 SPEC = InputSpec(sfreq=100, ch_names=("Fpz-Cz",), normalized=False)

@@ -1,0 +1,45 @@
+"""Log spectrograms, and a learned bank of filters over their bins."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax import nnx
+from jaxtyping import Array, Float
+
+from sleepjax.networks.layers.weights import Rng, param
+
+_POWER_FLOOR = 1e-4
+
+
+def fft_size(hop: int) -> int:
+    """The least power of two that holds a frame of two hops."""
+    return 1 << (2 * hop - 1).bit_length()
+
+
+def log_spectrogram(
+    x: Float[Array, "n time channels"], hop: int
+) -> Float[Array, "n frames channels bins"]:
+    """Decibels, from -40 up, of Hamming frames that are two hops long."""
+    hops = x[:, : x.shape[1] // hop * hop].reshape(len(x), -1, hop, x.shape[2]).swapaxes(2, 3)
+    frames = jnp.concatenate([hops[:, :-1], hops[:, 1:]], -1).astype(jnp.float32)
+    spectrum = jnp.fft.rfft(frames * np.hamming(2 * hop).astype(np.float32), fft_size(hop))
+    return 10 * jnp.log10(jnp.square(spectrum.real) + jnp.square(spectrum.imag) + _POWER_FLOOR)
+
+
+def triangles(filters: int, bins: int) -> Float[np.ndarray, "bins filters"]:
+    """Evenly spaced triangles of height 1, each from one neighbour's peak to the other's."""
+    corners = np.floor(np.linspace(0, bins - 0.5, filters + 2))
+    shapes = [np.interp(np.arange(bins), corners[i : i + 3], [0, 1, 0]) for i in range(filters)]
+    return np.stack(shapes, 1).astype(np.float32)
+
+
+class FilterBank(nnx.Module):
+    """Triangular filters whose weights each channel learns to scale, between 0 and 1."""
+
+    def __init__(self, channels: int, bins: int, filters: int, rng: Rng) -> None:
+        self.gains = param(rng.normal(size=(channels, bins, filters)))
+
+    def __call__(self, x: Float[Array, "n frames channels bins"]) -> Float[Array, "n frames width"]:
+        _, bins, filters = self.gains.shape
+        bank = (jax.nn.sigmoid(self.gains[...]) * triangles(filters, bins)).astype(x.dtype)
+        return jnp.concatenate([x[:, :, i] @ kernel for i, kernel in enumerate(bank)], -1)

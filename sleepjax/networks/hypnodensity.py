@@ -1,6 +1,6 @@
 """The encoder of Huijben et al. (2023): four unpadded convolutions, with no normalisation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sleepjax.core import InputSpec
 from sleepjax.networks.addons.probe import _Pooled
@@ -35,7 +35,11 @@ class HypnodensityNet(WaveformConfig):
         "synthetic": {"widths": (4, 8, 16, 32)},
         "small": {"widths": (16, 32, 48, 64), "sizes": (55, 7, 5, 3), "pools": (10, 10, 3)},
     }
-    schedules = {"paper": _PUBLISHED, "synthetic": _PUBLISHED, "small": quick_schedule(64, 1200)}
+    schedules = {
+        "paper": _PUBLISHED,
+        "synthetic": replace(_PUBLISHED, learning_rate=1e-3),
+        "small": quick_schedule(64, 1200),
+    }
 
     widths: tuple[int, int, int, int] = (16, 32, 64, 128)
     sizes: tuple[int, int, int, int] = (15, 9, 5, 3)

@@ -22,6 +22,10 @@ class TrainingError(SleepjaxError, RuntimeError):
     """A run had to stop. Its last good checkpoint is still there."""
 
 
+class Interrupted(TrainingError):
+    """A run saved a checkpoint and stopped, because a scheduler asked it to."""
+
+
 class SleepjaxWarning(UserWarning):
     """Something was assumed, or a result deserves doubt."""
 

@@ -24,9 +24,11 @@ class Schedule:
         ``"cosine"`` warms up over the first 5%; ``"step"`` falls tenfold once the share
         ``decay_at`` of the phase is done.
     validate_every : int or None
-        Steps between validations. None validates at the end only, and keeps the last weights.
+        Steps between validations, of which the last step always has one. None has none.
     patience : int or None
         Stop after this many validations without improvement.
+    keep : {"best", "last"}
+        Which weights a phase that is validated hands on.
     """
 
     batch_size: int = 32
@@ -41,6 +43,7 @@ class Schedule:
     decay_at: float = 0.5
     validate_every: int | None = None
     patience: int | None = None
+    keep: Literal["best", "last"] = "best"
 
     def __post_init__(self) -> None:
         require(self.steps or self.passes, "A schedule needs steps or passes above 0.")

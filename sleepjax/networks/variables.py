@@ -33,6 +33,7 @@ class Skeleton(Generic[_M]):
     def __init__(self, module: _M) -> None:
         self._graph, state = nnx.split(module)
         self._variables = list(nnx.to_flat_state(state))
+        self.shapes = {_name(path): v.get_value().shape for path, v in self._variables}
 
     def bind(self, params: Mapping[str, Array], stats: Mapping[str, Array]) -> _M:
         """A new module that holds these arrays. Updating it changes nothing else."""

@@ -1,0 +1,13 @@
+from . import simulate as simulate
+from .batches import Batches as Batches
+from .batches import Sampling as Sampling
+from .batches import pipeline as pipeline
+from .folds import Fold as Fold
+from .folds import deal_people as deal_people
+from .folds import development_people as development_people
+from .folds import make_fold as make_fold
+from .preprocess import Preprocess as Preprocess
+from .store import Night as Night
+from .store import Store as Store
+from .writer import NightArrays as NightArrays
+from .writer import write_store as write_store

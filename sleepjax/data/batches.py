@@ -1,0 +1,187 @@
+"""Grain pipelines. One element is a whole batch, and a pure function of the seed and the step."""
+
+import copy
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Literal
+
+import numpy as np
+
+from sleepjax.core import UNSCORED
+from sleepjax.core.errors import require
+from sleepjax.data.store import Store
+from sleepjax.data.windows import Windows
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    """What a batch looks like: ``batch_size`` windows of ``length`` epochs.
+
+    Attributes
+    ----------
+    length : int
+        1 gives epoch batches, and more gives sequence batches.
+    positions : tuple of int or None
+        The epochs of a window that a loss uses; all by default. A window is drawn only if one
+        of them is sound and, in a labelled batch, scored.
+    labelled : bool
+        If False the batch has no label field, and labels play no part in drawing it.
+    balance : {"subjects", "nights", "classes"} or None
+        Draw ``groups`` equal runs of windows, each from one subject, night or class. They differ
+        within a batch unless there are too few. None shuffles all windows afresh in each pass.
+    """
+
+    batch_size: int
+    length: int = 1
+    positions: tuple[int, ...] | None = None
+    labelled: bool = True
+    balance: Literal["subjects", "nights", "classes"] | None = None
+    groups: int = 1
+
+    def __post_init__(self) -> None:
+        require(
+            self.groups > 0 and self.batch_size % self.groups == 0,
+            f"batch_size {self.batch_size} must be a multiple of the {self.groups} "
+            f"{self.balance} in a batch.",
+        )
+        require(self.labelled or self.balance != "classes", "Balancing classes needs labels.")
+
+
+class Batches:
+    """An endless source of batches from a store, with random access.
+
+    A batch is a dict of arrays:
+
+    ``x`` (b, l, *spec.shape)
+        The epochs.
+    ``mask`` (b, l)
+        False for padding and for flat or missing epochs.
+    ``subject``, ``night`` (b,), and ``epoch`` (b, l)
+        Places in ``store.subjects``, in ``store.nights`` and in ``store.rows``.
+    ``y`` (b, l), and ``soft`` (b, l, classes) if the store has it
+        In labelled batches only. -1, or zeros, for padding and unscored or flagged epochs.
+
+    Parameters
+    ----------
+    shard : (int, int)
+        This process's index, and the number of processes that share each batch.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        sampling: Sampling,
+        seed: int | tuple[int, ...] = 0,
+        *,
+        shard: tuple[int, int] = (0, 1),
+    ) -> None:
+        kind = "scored epoch" if sampling.labelled else "epoch"
+        empty = f"{store.name} has no {kind} with a sound signal among the people to train on."
+        require(store.nights and (store.y is not None or not sampling.labelled), empty)
+        self.store, self._sampling, self._seed = store, sampling, np.ravel(seed).tolist()
+        self._columns: Mapping[str, np.ndarray] = {}
+        self._signal, self._shard = True, shard
+        positions = sampling.positions or tuple(range(sampling.length))
+        windows = Windows.over(store, sampling.length, positions)
+        useful = np.zeros(len(windows), bool)
+        for position in positions:
+            useful |= self._counts(*windows.rows([position]))[:, 0]
+        require(useful.any(), empty)
+        self._windows = windows[useful]
+
+        starts = np.array([night.start for night in store.nights])
+        sizes = np.array([night.stop - night.start for night in store.nights])
+        subjects = np.searchsorted(store.subjects, [night.subject for night in store.nights])
+        self._night = np.searchsorted(starts, windows.bounds[:, 0], "right") - 1
+        self._subject = subjects[self._night]
+        self._offset = (np.cumsum(sizes) - sizes - starts)[self._night]
+        self._members = self._group(positions[-1])
+        self._order = lru_cache(2)(self._shuffle)
+        n_epochs = len(self._windows) if sampling.length == 1 else store.n_epochs
+        self.steps_per_pass = math.ceil(n_epochs / (sampling.batch_size * len(positions)))
+
+    def with_columns(self, columns: Mapping[str, np.ndarray], *, signal: bool = True) -> "Batches":
+        """The same batches with further values, each (store.n_epochs, ...), such as pseudo-labels.
+
+        Without ``signal`` they have no ``x``.
+        """
+        batches = copy.copy(self)
+        batches._columns, batches._signal = columns, signal
+        return batches
+
+    def __len__(self) -> int:
+        return 2**31 - 1
+
+    def __getitem__(self, step: int) -> dict[str, np.ndarray]:
+        index, count = self._shard
+        windows = self._windows[self._draw(int(step)).reshape(count, -1)[index]]
+        rows, inside = windows.rows()
+        store, epoch = self.store, rows + self._offset[windows.segment, None]
+        batch = {
+            "mask": inside & store.has_signal(rows),
+            "subject": self._subject[windows.segment].astype(np.int32),
+            "night": self._night[windows.segment].astype(np.int32),
+            "epoch": epoch.astype(np.int32),
+            **{name: column.take(epoch, 0) for name, column in self._columns.items()},
+        }
+        if self._signal:
+            batch["x"] = store.x.take(rows, 0)
+        if self._sampling.labelled and store.y is not None:
+            counts = self._counts(rows, inside)
+            batch["y"] = np.where(counts, store.y[rows], UNSCORED).astype(np.int32)
+            if "soft" in store.annotations:
+                batch["soft"] = store.annotations["soft"][rows] * counts[..., None]
+        return batch
+
+    def _counts(self, rows: np.ndarray, inside: np.ndarray) -> np.ndarray:
+        """Whether each row may enter a loss."""
+        sound = inside & (self.store.flags[rows] == 0)
+        if self._sampling.labelled and self.store.y is not None:
+            return sound & (self.store.y[rows] != UNSCORED)
+        return sound
+
+    def _group(self, position: int) -> list[np.ndarray]:
+        """The windows of each subject, night or class."""
+        balance, windows = self._sampling.balance, self._windows
+        if balance is None:
+            return []
+        if balance == "classes" and self.store.y is not None:
+            keys = self.store.y[windows.rows([position])[0][:, 0]]
+        else:
+            keys = (self._subject if balance == "subjects" else self._night)[windows.segment]
+        order = np.argsort(keys, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+        return [group for group in groups if keys[group[0]] >= 0]
+
+    def _shuffle(self, number: int) -> np.ndarray:
+        return np.random.default_rng([*self._seed, number]).permutation(len(self._windows))
+
+    def _draw(self, step: int) -> np.ndarray:
+        size = self._sampling.batch_size
+        if not self._members:
+            number, offset = divmod(step * size, len(self._windows))
+            drawn = self._order(number)[offset : offset + size]
+            while len(drawn) < size:
+                number += 1
+                drawn = np.r_[drawn, self._order(number)[: size - len(drawn)]]
+            return drawn
+        rng, each = np.random.default_rng([*self._seed, step]), size // self._sampling.groups
+        chosen = np.resize(rng.permutation(len(self._members)), self._sampling.groups)
+        groups = (self._members[i] for i in chosen)
+        return np.concatenate([rng.choice(g, each, replace=len(g) < each) for g in groups])
+
+
+def pipeline(sources: Mapping[str, Batches], start: int, stop: int, *, prefetch: int = 4) -> Any:
+    """Steps ``start`` to ``stop`` of the sources, as a Grain iterator that reads ahead.
+
+    No iterator state needs saving: a run resumes exactly by starting at its step.
+    """
+    import grain
+
+    def read(step: Any) -> dict[str, dict[str, np.ndarray]]:
+        return {name: source[step] for name, source in sources.items()}
+
+    options = grain.ReadOptions(num_threads=min(prefetch, 1), prefetch_buffer_size=prefetch)
+    return iter(grain.MapDataset.range(start, stop).map(read).to_iter_dataset(options))

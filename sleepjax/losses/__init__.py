@@ -1,0 +1,5 @@
+"""Pure functions of arrays. They know nothing of models, files or devices."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,14 @@
+from .adversarial import consistency as consistency
+from .adversarial import domain_loss as domain_loss
+from .adversarial import similarity_penalty as similarity_penalty
+from .adversarial import virtual_adversarial as virtual_adversarial
+from .classification import cross_entropy as cross_entropy
+from .classification import entropy as entropy
+from .classification import masked_mean as masked_mean
+from .contrastive import supervised_contrastive as supervised_contrastive
+from .discrepancy import coral as coral
+from .discrepancy import local_mmd as local_mmd
+from .discrepancy import mmd as mmd
+from .predictive import info_nce as info_nce
+from .stein import stein_entropy as stein_entropy
+from .stein import stein_score as stein_score

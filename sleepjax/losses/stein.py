@@ -1,0 +1,49 @@
+"""Stein's estimate of the score of embeddings on a sphere, and the entropy gradient from it."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+_NARROWEST, _WIDEST = np.float32(0.1), np.float32(2.01)
+
+
+def kernel_width(similarity: Float[Array, "*groups n n"]) -> Float[Array, "*groups"]:
+    """The upper median of the cosine distances, diagonal included, and at least 0.1.
+
+    Positive floats are ordered as their bits are, so bisecting on the bits finds the exact
+    median by counting, which is far quicker than a sort.
+    """
+    distance = (1 - similarity).reshape(*similarity.shape[:-2], -1)
+    lowest, highest = (int(bound.view(np.int32)) for bound in (_NARROWEST, _WIDEST))
+
+    def halve(_: Array, bounds: tuple[Array, Array]) -> tuple[Array, Array]:
+        low, high = bounds
+        middle = low + (high - low) // 2
+        below = distance <= jax.lax.bitcast_convert_type(middle, jnp.float32)[..., None]
+        enough = below.sum(-1, jnp.float32) > distance.shape[-1] // 2
+        return jnp.where(enough, low, middle + 1), jnp.where(enough, middle, high)
+
+    low, high = (jnp.full(distance.shape[:-1], bound, jnp.int32) for bound in (lowest, highest))
+    _, bits = jax.lax.fori_loop(0, (highest - lowest).bit_length(), halve, (low, high))
+    return jax.lax.bitcast_convert_type(bits, jnp.float32)
+
+
+def stein_score(z: Float[Array, "*groups n d"], ridge: float = 0.01) -> Float[Array, "*groups n d"]:
+    """Estimate ∇ log q at each of ``n`` unit vectors, with the von Mises-Fisher kernel.
+
+    Each group is one small float32 solve, and no gradient passes. The system is well conditioned
+    only when ``d`` is large (tens or more). It is solved by LU, since two equal views make it
+    too nearly singular for a Cholesky factor.
+    """
+    z = jax.lax.stop_gradient(z.astype(jnp.float32))
+    similarity = jnp.matmul(z, z.mT, precision="highest")
+    width = kernel_width(similarity)[..., None, None]
+    kernel = jnp.exp(similarity / width)
+    gradients = z * kernel.sum(-1, keepdims=True) / width
+    return -jnp.linalg.solve(kernel + ridge * jnp.eye(z.shape[-2]), gradients)
+
+
+def stein_entropy(z: Float[Array, "*groups n d"], ridge: float = 0.01) -> Float[Array, "*groups"]:
+    """A stand-in for each group's entropy: its gradient is the entropy's, its value is not."""
+    return -jnp.sum(stein_score(z, ridge) * z, -1).mean(-1)

@@ -1,0 +1,131 @@
+"""Random views of epochs, made on the device inside the step."""
+
+import math
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from sleepjax.core import InputSpec
+from sleepjax.core.errors import require
+
+_TYPICAL_UV = 25.0
+"""Interquartile range of sleep EEG: what 1 stands for in a normalised signal."""
+
+_NOTCH_WIDTH_HZ, _NOTCH_RINGS_S = 2.0, 2.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Augmentation:
+    """SleePyCo's six changes to a waveform, and our own three for feature vectors.
+
+    Each change to a waveform hits each epoch with chance ``probability``, in the order below.
+    A size of 0, or None, turns a change off.
+
+    Attributes
+    ----------
+    scale : (float, float) or None
+        Range of the amplitude's factor.
+    shift_s : float
+        Largest shift in time; the gap is filled with zeros.
+    offset_uv : float
+        Largest constant added.
+    blank_s : float
+        Longest stretch set to zero.
+    noise_uv : float
+        Largest standard deviation of added noise.
+    notch_hz : (float, float) or None
+        Range of the centre of a 2-Hz band stop, which is kept below Nyquist.
+    feature_offset, feature_scale : float
+        Spread of a shift and a log-scale drawn for each feature and shared by a window, as
+        another sleeper or recorder would cause.
+    feature_noise : float
+        Spread of noise drawn for each value. Shift and noise are in units of the feature's
+        standard deviation in the batch.
+    """
+
+    probability: float = 0.5
+    scale: tuple[float, float] | None = (0.5, 2.0)
+    shift_s: float = 3.0
+    offset_uv: float = 10.0
+    blank_s: float = 3.0
+    noise_uv: float = 0.2
+    notch_hz: tuple[float, float] | None = (1.5, 31.0)
+    feature_offset: float = 0.2
+    feature_scale: float = 0.1
+    feature_noise: float = 0.1
+
+    def __post_init__(self) -> None:
+        require(0 <= self.probability <= 1, f"probability must be 0 to 1, got {self.probability}.")
+        require(
+            0 <= self.shift_s <= 30 and 0 <= self.blank_s <= 30,
+            f"shift_s and blank_s must be 0 to 30, got {self.shift_s} and {self.blank_s}.",
+        )
+
+    def __call__(
+        self, x: Float[Array, "b l ..."], spec: InputSpec, key: PRNGKeyArray
+    ) -> Float[Array, "b l ..."]:
+        if spec.is_waveform:
+            return self._waveforms(x.reshape(-1, *spec.shape), spec, key).reshape(x.shape)
+        return self._features(x, key)
+
+    def _features(self, x: Float[Array, "b l f"], key: PRNGKeyArray) -> Array:
+        draws = jax.random.normal(key, (len(x), x.shape[1] + 2, x.shape[2]))
+        offset, scale, noise = draws[:, :1], draws[:, 1:2], draws[:, 2:]
+        mean, spread = x.mean((0, 1)), x.std((0, 1))
+        x = mean + (x - mean) * jnp.exp(self.feature_scale * scale)
+        return x + spread * (self.feature_offset * offset + self.feature_noise * noise)
+
+    def _waveforms(self, x: Float[Array, "n s c"], spec: InputSpec, key: PRNGKeyArray) -> Array:
+        draw_key, noise_key = jax.random.split(key)
+        draws = jax.random.uniform(draw_key, (13, len(x), 1, 1))
+        hit, size, place = draws[:6] < self.probability, draws[6:12], draws[12]
+        microvolt = 1 / _TYPICAL_UV if spec.normalized else 1.0
+        if self.scale:
+            x = x * jnp.where(hit[0], _between(size[0], *self.scale), 1)
+        if reach := round(self.shift_s * spec.sfreq):
+            steps = jnp.floor(size[1] * (2 * reach + 1)) - reach
+            x = shift(x, (hit[1] * steps).astype(int).ravel(), reach)
+        if self.offset_uv:
+            x = x + hit[2] * _between(size[2], -1, 1) * self.offset_uv * microvolt
+        if longest := round(self.blank_s * spec.sfreq):
+            length = hit[3] * jnp.floor(size[3] * (longest + 1))
+            time = jnp.arange(x.shape[1])[:, None] - jnp.floor(place * (x.shape[1] - length + 1))
+            x = jnp.where((time >= 0) & (time < length), 0, x)
+        if self.noise_uv:
+            noise = jax.random.normal(noise_key, x.shape)
+            x = x + hit[4] * size[4] * self.noise_uv * microvolt * noise
+        if self.notch_hz and spec.sfreq > 4 * _NOTCH_WIDTH_HZ:
+            highest = spec.sfreq / 2 - _NOTCH_WIDTH_HZ / 2
+            center = _between(size[5], *(min(edge, highest) for edge in self.notch_hz))
+            x = jnp.where(hit[5], notch(x, center.ravel(), spec.sfreq), x)
+        return x
+
+
+def shift(x: Float[Array, "n s c"], steps: Array, reach: int) -> Float[Array, "n s c"]:
+    """Delay each epoch by its ``steps``, at most ``reach`` either way, filling with zeros."""
+    padded = jnp.pad(x, ((0, 0), (reach, reach), (0, 0)))
+    cut = jax.vmap(lambda row, start: jax.lax.dynamic_slice_in_dim(row, start, x.shape[1]))
+    return cut(padded, reach - steps)
+
+
+def notch(x: Float[Array, "n s c"], center_hz: Array, sfreq: float) -> Float[Array, "n s c"]:
+    """A second-order IIR notch for each epoch, run forwards from rest.
+
+    A recursion over samples would be serial, so this multiplies spectra instead, with enough
+    padding for the filter's ringing to die away.
+    """
+    needed = x.shape[1] + _NOTCH_RINGS_S * sfreq
+    length = min(m * 2 ** math.ceil(math.log2(needed / m)) for m in (1, 3, 5, 25))
+    gain = 1 / (1 + math.tan(math.pi * _NOTCH_WIDTH_HZ / sfreq))
+    delay = jnp.exp(-2j * jnp.pi * jnp.fft.rfftfreq(length))
+    cosine = jnp.cos(2 * jnp.pi * center_hz / sfreq)[:, None, None]
+    zeros = gain * (1 - 2 * cosine * delay + delay**2)
+    poles = 1 - 2 * gain * cosine * delay + (2 * gain - 1) * delay**2
+    spectrum = jnp.fft.rfft(x.mT, length) * zeros / poles
+    return jnp.fft.irfft(spectrum, length).mT[:, : x.shape[1]]
+
+
+def _between(share: Array, low: float, high: float) -> Array:
+    return low + share * (high - low)

@@ -1,0 +1,129 @@
+"""What a method is: a frozen config, and the phases that it makes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, Literal, Self
+
+from flax import nnx
+from jaxtyping import Array
+
+from sleepjax.data.batches import Sampling
+from sleepjax.inference.predict import Read
+from sleepjax.methods.state import Batches, Blueprint, Metrics, State
+from sleepjax.networks.addons.base import Addon
+from sleepjax.networks.base import Network
+from sleepjax.networks.layers.weights import Rng
+from sleepjax.networks.schedule import Schedule
+
+Role = Literal["train", "validation", "target", "labelled_target", "target_validation"]
+"""The source's training and validation people; the target with its labels withheld; and, only
+for a method that asks, the target's labelled training nights and validation people."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stream(Sampling):
+    """One of the batches that a phase needs at each step.
+
+    Attributes
+    ----------
+    data : Role
+        Whom it is drawn from.
+    columns : mapping of str to function
+        Values to compute for the whole set first, with the model that the phase starts from,
+        in inference mode. Each arrives as ``batch[name]``, of shape (b, l, ...).
+    encoded : bool
+        Run the frozen encoder once, and deliver ``batch["maps/<i>"]`` in place of ``x``.
+    paces : bool
+        A pass of the phase ends with the shortest of the streams that pace it.
+    """
+
+    data: Role = "train"
+    columns: Mapping[str, Read] = field(default_factory=dict)
+    encoded: bool = False
+    paces: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class LossValidation:
+    """Validate by the mean of ``loss(state, batches)`` over a fixed pass of the streams."""
+
+    streams: Mapping[str, Stream]
+    loss: Callable[[State, Batches], Array]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoreValidation:
+    """Validate by predicting whole scored nights."""
+
+    data: Role = "validation"
+    score: Literal["cross_entropy", "accuracy", "macro_f1"] = "cross_entropy"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Phase:
+    """Pure functions for the loop to run, and what they need.
+
+    Attributes
+    ----------
+    init : function
+        Sets ``optimizer`` and ``extra``. It is given the previous phase's last state with a new
+        ``step``, ``total`` and ``seed``, so it may keep them instead.
+    step : function
+        ``(state, batches) -> (state, metrics)``. Phases that share one compile it once.
+    finish : function or None
+        A last change to the state, such as putting a teacher in the student's place.
+    pretraining : bool
+        The phase only makes a source model, and is skipped when the user gives one.
+    """
+
+    name: str
+    schedule: Schedule
+    streams: Mapping[str, Stream]
+    init: Callable[[State], State]
+    step: Callable[[State, Batches], tuple[State, Metrics]]
+    validation: LossValidation | ScoreValidation | None = None
+    finish: Callable[[State], State] | None = None
+    pretraining: bool = False
+
+    @property
+    def roles(self) -> set[Role]:
+        """Every set of people that the phase reads."""
+        roles = {stream.data for stream in self.streams.values()}
+        if isinstance(self.validation, LossValidation):
+            return roles | {stream.data for stream in self.validation.streams.values()}
+        return roles | {self.validation.data} if self.validation else roles
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """Subclass this, and add the subclass to ``METHODS`` to give it a name.
+
+    A method holds no loop, file or device code, and never asks which network it has.
+    """
+
+    family: ClassVar[Literal["generalize", "adapt", "personalize"]] = "generalize"
+
+    @classmethod
+    def preset(cls, name: str, schedule: Schedule) -> Self:
+        """The config for preset ``"paper"`` or ``"small"``, given the network's own schedule."""
+        return cls()
+
+    def addons(self) -> tuple[Addon, ...]:
+        """Changes to the network that prediction needs, and that are saved with it."""
+        return ()
+
+    def heads(self, network: Network, rng: Rng) -> Mapping[str, nnx.Module]:
+        """Modules that only training needs."""
+        return {}
+
+    def phases(self, blueprint: Blueprint) -> Sequence[Phase]:
+        """The phases, in order. Raise ``InputError`` to refuse a network, with the reason."""
+        raise NotImplementedError
+
+    def target_nights(self) -> tuple[str, ...]:
+        """Nights of the role ``labelled_target``; empty for all the target's training nights."""
+        return ()
+
+    def describe(self, state: State) -> str:
+        """What the method did, from its last state, for methods that make a choice."""
+        return ""

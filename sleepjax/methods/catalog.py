@@ -1,0 +1,36 @@
+"""The methods by name."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sleepjax.core.config import override
+from sleepjax.core.errors import choose
+from sleepjax.methods import adapt, generalize, personalize
+from sleepjax.methods.base import Method
+from sleepjax.networks.architecture import Architecture
+
+METHODS: dict[str, type[Method]] = {**generalize.TABLE, **adapt.TABLE, **personalize.TABLE}
+
+
+def make_method(
+    method: str | type[Method] | Method,
+    architecture: Architecture,
+    preset: str = "small",
+    options: Mapping[str, Any] | None = None,
+) -> Method:
+    """A method at ``preset`` for this network, with ``options`` changed.
+
+    A network's further presets, such as ``sf-uida``, go with the method's ``paper``.
+    """
+    if not isinstance(method, Method):
+        kind = choose("method", method, METHODS) if isinstance(method, str) else method
+        method = kind.preset(
+            "small" if preset == "small" else "paper", architecture.schedule(preset)
+        )
+    return override(method, options or {}, "method")
+
+
+def method_name(method: Method) -> str:
+    """Its name in :data:`METHODS`, or else its class's."""
+    names = (name for name, kind in METHODS.items() if type(method) is kind)
+    return next(names, type(method).__name__)

@@ -1,0 +1,59 @@
+"""SleePyCo's plan: shape the encoder on lone epochs, freeze it, and train the rest."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from sleepjax.methods.augment import Augmentation
+from sleepjax.methods.base import Method, Phase
+from sleepjax.methods.state import Blueprint
+from sleepjax.methods.supervised import sequence_phase
+from sleepjax.networks.schedule import Schedule
+
+_PAPER = Schedule(
+    batch_size=1024,
+    passes=500,
+    learning_rate=5e-4,
+    weight_decay=1e-4,
+    validate_every=50,
+    patience=20,
+)
+_PAPER_SEQUENCE = dataclasses.replace(_PAPER, batch_size=64, validate_every=500)
+_SMALL = Schedule(
+    batch_size=128,
+    steps=800,
+    optimizer="adamw",
+    learning_rate=5e-3,
+    weight_decay=0.05,
+    decay="cosine",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwoStage(Method):
+    """A method that differs from SleePyCo only in its first phase.
+
+    Attributes
+    ----------
+    encoder, sequence : Schedule
+        The schedules of the two phases.
+    augmentation, sequence_augmentation : Augmentation or None
+        Their views. With none in the second, the frozen encoder runs only once.
+    """
+
+    encoder: Schedule = _PAPER
+    sequence: Schedule = _PAPER_SEQUENCE
+    augmentation: Augmentation | None = Augmentation()
+    sequence_augmentation: Augmentation | None = None
+
+    @classmethod
+    def preset(cls, name: str, schedule: Schedule) -> Self:
+        return cls(encoder=_SMALL, sequence=schedule) if name == "small" else cls()
+
+    def encoder_phase(self, blueprint: Blueprint) -> Phase:
+        raise NotImplementedError
+
+    def phases(self, blueprint: Blueprint) -> Sequence[Phase]:
+        second = sequence_phase(blueprint, self.sequence, self.sequence_augmentation)
+        return [self.encoder_phase(blueprint), second]

@@ -1,0 +1,99 @@
+"""Supervised phases that several methods share, and ways to read a batch."""
+
+from typing import Any
+
+import jax
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from sleepjax.methods.augment import Augmentation
+from sleepjax.methods.base import Phase, ScoreValidation, Stream
+from sleepjax.methods.descent import descent
+from sleepjax.methods.state import Batch, Batches, Blueprint, Metrics, Model, State
+from sleepjax.networks.base import Maps, Network, fill_masked
+from sleepjax.networks.layers.mode import Mode
+from sleepjax.networks.schedule import Schedule
+
+
+def window_stream(network: Network, batch_size: int, epochs: int = 1, **options: Any) -> Stream:
+    """Batches of the shortest input that holds ``epochs``: one window, by default."""
+    length = network.length_for(epochs)
+    positions = tuple(network.positions(length).tolist())
+    return Stream(batch_size=batch_size, length=length, positions=positions, **options)
+
+
+def signal(batch: Batch) -> Float[Array, "b l ..."]:
+    """The batch's epochs, with each masked one replaced by its nearest neighbour."""
+    return fill_masked(batch["x"], batch["mask"])
+
+
+def view(
+    network: Network, batch: Batch, augmentation: Augmentation | None, key: PRNGKeyArray
+) -> Float[Array, "b l ..."]:
+    """:func:`signal`, augmented. The same ``key`` may go on to a :class:`Mode`."""
+    if augmentation is None:
+        return signal(batch)
+    return augmentation(signal(batch), network.spec, jax.random.fold_in(key, 1))
+
+
+def supervised_phase(
+    blueprint: Blueprint,
+    schedule: Schedule,
+    augmentation: Augmentation | None = None,
+    *,
+    name: str = "supervised",
+    soft: bool = False,
+    stream: Stream | None = None,
+    **options: Any,
+) -> Phase:
+    """Train the whole network on its own loss, against the scorers' consensus if ``soft``."""
+
+    def loss(model: Model, batches: Batches, state: State) -> tuple[Array, Metrics]:
+        network, batch, mode = model.network, batches["windows"], Mode.train(state.key)
+        output = network(view(network, batch, augmentation, state.key), mode)
+        return network.loss(output, batch.get("soft", batch["y"]) if soft else batch["y"], mode), {}
+
+    return descent(
+        blueprint,
+        loss,
+        name=name,
+        schedule=schedule,
+        streams={"windows": stream or window_stream(blueprint.network, schedule.batch_size)},
+        **{"trains": ("network",), "validation": ScoreValidation(), **options},
+    )
+
+
+def sequence_phase(
+    blueprint: Blueprint,
+    schedule: Schedule,
+    augmentation: Augmentation | None = None,
+    *,
+    name: str = "sequence",
+) -> Phase:
+    """Train context and classifier on the frozen encoder, whose batch norm is in inference mode.
+
+    Where it is exact, each epoch is encoded once for the whole phase.
+    """
+    encoded = augmentation is None and not blueprint.network.joins_epochs
+
+    def frozen_maps(network: Network, batch: Batch, key: PRNGKeyArray) -> Maps:
+        if encoded:
+            names = (f"maps/{i}" for i in range(len(network.context.levels)))
+            return tuple(fill_masked(batch[name], batch["mask"]) for name in names)
+        x = view(network, batch, augmentation, key)
+        return network.context_maps(network.encode_windows(x, Mode()))
+
+    def loss(model: Model, batches: Batches, state: State) -> tuple[Array, Metrics]:
+        network, batch, mode = model.network, batches["windows"], Mode.train(state.key)
+        features = network.contextualize(frozen_maps(network, batch, state.key), mode)
+        logits, y = network.classify(features, mode), network.predicted(batch["y"])
+        return network.classification_loss(features, logits, y, mode), {}
+
+    return descent(
+        blueprint,
+        loss,
+        name=name,
+        schedule=schedule,
+        streams={"windows": window_stream(blueprint.network, schedule.batch_size, encoded=encoded)},
+        trains=("network/context", "network/classifier"),
+        validation=ScoreValidation(),
+    )

@@ -1,0 +1,30 @@
+from . import core as core
+from . import data as data
+from . import evaluation as evaluation
+from . import inference as inference
+from . import io as io
+from . import losses as losses
+from . import methods as methods
+from . import networks as networks
+from . import report as report
+from . import training as training
+from .core import Flag as Flag
+from .core import Hypnodensity as Hypnodensity
+from .core import Hypnogram as Hypnogram
+from .core import InputError as InputError
+from .core import Recording as Recording
+from .core import SleepjaxError as SleepjaxError
+from .core import SleepjaxWarning as SleepjaxWarning
+from .core import Stage as Stage
+from .core import TrainingError as TrainingError
+from .data.folds import Fold as Fold
+from .data.prepare import prepare as prepare
+from .data.store import Store as Store
+from .io.recordings.read import read_recording as read_recording
+from .io.scoring.read import read_scoring as read_scoring
+from .training.results import Run as Run
+from .training.run import train as train
+from .training.run import train_seeds as train_seeds
+from .training.runtime import Runtime as Runtime
+
+__version__: str

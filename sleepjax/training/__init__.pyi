@@ -1,0 +1,11 @@
+from .bench import StepTiming as StepTiming
+from .bench import benchmark as benchmark
+from .hosts import connect as connect
+from .job import Job as Job
+from .loop import fit as fit
+from .results import Run as Run
+from .run import train as train
+from .run import train_seeds as train_seeds
+from .runtime import Runtime as Runtime
+from .scoring import Predictions as Predictions
+from .scoring import score as score

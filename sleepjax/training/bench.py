@@ -1,0 +1,191 @@
+"""Timing compiled steps against what the machine can do."""
+
+import contextlib
+import dataclasses
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.experimental.compilation_cache import compilation_cache
+
+from sleepjax.core import InputSpec
+from sleepjax.core.errors import require
+from sleepjax.methods.base import Method
+from sleepjax.methods.catalog import make_method, method_name
+from sleepjax.methods.plan import Plan, make_plan
+from sleepjax.networks.architecture import Architecture
+from sleepjax.networks.schedule import Schedule
+from sleepjax.training.feeding import epochs_per_step
+from sleepjax.training.flops import count_flops
+from sleepjax.training.hosts import gather
+from sleepjax.training.placement import Sharded, chosen_devices
+from sleepjax.training.runtime import Runtime
+from sleepjax.training.synthetic import example_batches, example_state
+
+_N_FEATURES = 19
+
+
+@dataclass(frozen=True, kw_only=True)
+class StepTiming:
+    """One compiled step, on noise that is already on the devices.
+
+    Attributes
+    ----------
+    epochs_per_s : float
+        Epochs drawn from the store; one with two views counts once.
+    gflop_per_s : float
+        In matrix products and convolutions, over all devices.
+    roof_share : float
+        The same, as a share of :func:`measure_roof`.
+    peak_memory_mb : float
+        Arguments, results and temporaries on one device, by XLA's analysis.
+    """
+
+    method: str
+    network: str
+    phase: str
+    batch_size: int
+    devices: int
+    compile_s: float
+    step_s: float
+    epochs_per_s: float
+    gflop_per_s: float
+    roof_share: float
+    peak_memory_mb: float
+
+
+def benchmark(
+    method: str | type[Method] | Method = "msms",
+    network: str = "sleepyco",
+    preset: str = "small",
+    *,
+    spec: InputSpec | None = None,
+    config: Mapping[str, Any] | None = None,
+    batch_sizes: Sequence[int] = (),
+    devices: Sequence[int] = (),
+    seconds: float = 1.0,
+) -> Iterator[StepTiming]:
+    """Time each distinct step of a method.
+
+    Parameters
+    ----------
+    spec : InputSpec
+        One channel at 100 Hz by default, or 19 features for the ``features`` network.
+    config : mapping
+        Changes to the preset, under ``network`` and ``method``.
+    batch_sizes, devices : sequence of int
+        Sweep over these; by default the method's own batches, on all devices.
+    seconds : float
+        Least time to spend on each step.
+    """
+    features = InputSpec(feature_names=tuple(map(str, range(_N_FEATURES))))
+    spec = spec or (features if network == "features" else InputSpec(sfreq=100, ch_names=("EEG",)))
+    options = config or {}
+    architecture = Architecture.named(network, spec, preset, options.get("network"))
+    chosen = make_method(method, architecture, preset, options.get("method"))
+    for variant in [_with_batch_size(chosen, size) for size in batch_sizes] or [chosen]:
+        plan = make_plan(variant, architecture)
+        require(plan.phases, f"{method_name(chosen)} has no compiled step to time.")
+        for index in {phase.step: i for i, phase in enumerate(plan.phases)}.values():
+            for count in devices or [len(jax.devices())]:
+                yield time_step(plan, index, count, seconds)
+
+
+def time_step(plan: Plan, index: int, devices: int = 1, seconds: float = 1.0) -> StepTiming:
+    """Compile phase ``index`` as the loop does, and take the best of three timings."""
+    phase = plan.phases[index]
+    sizes = [stream.batch_size for stream in phase.streams.values()]
+    placement = Sharded.dividing(chosen_devices(Runtime(devices=devices)), sizes)
+    state = placement.put_states([example_state(plan, index)])
+    whole = example_batches(plan, index)
+    part = jax.tree.map(lambda a: np.split(a, jax.process_count())[jax.process_index()], whole)
+    batches = placement.put_batches([part])
+    with _without_cache():
+        began = time.perf_counter()
+        traced = placement.compile(phase.step).trace(state, batches)
+        compiled = traced.lower().compile()
+        compile_s = time.perf_counter() - began
+
+    def advance() -> Any:
+        nonlocal state
+        state, metrics = compiled(state, batches)
+        return metrics
+
+    step_s = _best_time(advance, seconds)
+    rate = count_flops(traced.jaxpr) / step_s / 1e9
+    return StepTiming(
+        method=method_name(plan.method),
+        network=plan.architecture.name,
+        phase=phase.name,
+        batch_size=max(sizes),
+        devices=len(placement.devices),
+        compile_s=compile_s,
+        step_s=step_s,
+        epochs_per_s=epochs_per_step(phase) / step_s,
+        gflop_per_s=rate,
+        roof_share=rate / measure_roof(len(placement.devices), plan.architecture.config.precision),
+        peak_memory_mb=peak_memory(compiled) / 1e6,
+    )
+
+
+@lru_cache
+def measure_roof(devices: int = 1, precision: str = "float32") -> float:
+    """GFLOP/s of large matrix products, one on each of ``devices`` at once."""
+    placement = Sharded(chosen_devices(Runtime(devices=devices)))
+    size = 1536 if jax.default_backend() == "cpu" else 8192
+    fill = jax.jit(
+        lambda: jax.random.normal(jax.random.key(0), (devices * size, size), precision),
+        out_shardings=placement.split,
+    )
+    left = fill()
+    right = jax.jit(lambda a: a[:size], out_shardings=placement.whole)(left)
+    product = jax.jit(jnp.matmul)
+    return devices * 2 * size**3 / _best_time(lambda: product(left, right), 0.6) / 1e9
+
+
+def peak_memory(compiled: Any) -> int:
+    """Bytes that a compiled function needs on one device."""
+    memory = compiled.memory_analysis()
+    held = memory.argument_size_in_bytes + memory.output_size_in_bytes - memory.alias_size_in_bytes
+    return int(held + memory.temp_size_in_bytes)
+
+
+def _best_time(function: Callable[[], Any], seconds: float) -> float:
+    def mean_of(count: int) -> float:
+        began = time.perf_counter()
+        for _ in range(count):
+            result = function()
+        jax.block_until_ready(result)
+        return (time.perf_counter() - began) / count
+
+    mean_of(1)
+    count = max(round(seconds / 3 / gather(mean_of(1))[0]), 1)
+    return min(mean_of(count) for _ in range(3))
+
+
+def _with_batch_size(method: Method, size: int) -> Method:
+    values = {field.name: getattr(method, field.name) for field in dataclasses.fields(method)}
+    changes: dict[str, Any] = {
+        name: dataclasses.replace(value, batch_size=size)
+        for name, value in values.items()
+        if isinstance(value, Schedule)
+    }
+    return dataclasses.replace(method, **changes)
+
+
+@contextlib.contextmanager
+def _without_cache() -> Iterator[None]:
+    """Compile for real, whatever the persistent cache holds."""
+    enabled = jax.config.values["jax_enable_compilation_cache"]
+    jax.config.update("jax_enable_compilation_cache", False)
+    compilation_cache.reset_cache()
+    try:
+        yield
+    finally:
+        jax.config.update("jax_enable_compilation_cache", enabled)
+        compilation_cache.reset_cache()

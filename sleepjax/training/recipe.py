@@ -1,0 +1,177 @@
+"""Everything that decides a run's result, checked before any training."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from sleepjax.core.config import from_dict, override, read_toml, to_dict
+from sleepjax.core.errors import require, warn
+from sleepjax.data.folds import Fold
+from sleepjax.data.store import Store
+from sleepjax.inference.model import TrainedModel, require_fit
+from sleepjax.methods.base import Method
+from sleepjax.methods.catalog import make_method, method_name
+from sleepjax.methods.plan import Plan, make_plan
+from sleepjax.networks.architecture import Architecture
+from sleepjax.training.results import Run
+from sleepjax.training.splits import Split, make_splits
+
+StoreLike = str | Path | Store
+Init = str | Path | TrainedModel | Run
+Config = str | Path | Mapping[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Options:
+    """The top level of a config file."""
+
+    network: Mapping[str, Any] = field(default_factory=dict)
+    method: Mapping[str, Any] = field(default_factory=dict)
+    validation: int | float = 0.1
+    split: tuple[Fold, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Recipe:
+    """A plan, its data and its splits. ``inits`` has a model, or None, for each split."""
+
+    plan: Plan
+    preset: str
+    source: Store
+    target: Store | None
+    splits: Sequence[Split]
+    inits: Sequence[TrainedModel | None]
+    steps: int | None
+
+    @property
+    def has_folds(self) -> bool:
+        return bool(self.splits[0].test)
+
+    def describe(self, seed: int) -> dict[str, Any]:
+        """What ``config.json`` holds, and what a resumed run must agree with."""
+        method = self.plan.method
+        return {
+            "method": {"name": method_name(method), "config": to_dict(method)},
+            "network": self.plan.architecture.to_dict(),
+            "preset": self.preset,
+            "seed": seed,
+            "steps": self.steps,
+            "folds": len(self.splits) if self.has_folds else None,
+            "store": _describe_store(self.source),
+            "target": self.target and _describe_store(self.target),
+            "init": [init.digest() for init in self.inits if init] or None,
+            "splits": {str(i): to_dict(split) for i, split in enumerate(self.splits)},
+        }
+
+
+def make_recipe(
+    store: StoreLike,
+    *,
+    method: str | type[Method] | Method | None = None,
+    network: str | None = None,
+    preset: str = "small",
+    folds: int | None = None,
+    split: Sequence[Fold] | None = None,
+    target: StoreLike | None = None,
+    init: Init | None = None,
+    steps: int | None = None,
+    config: Config | None = None,
+) -> Recipe:
+    """Check the arguments of :func:`~sleepjax.train` against each other, and resolve them."""
+    values = read_toml(config) if isinstance(config, str | Path) else config or {}
+    options = from_dict(_Options, values, "config")
+    source, other = Store.open(store), None if target is None else Store.open(target)
+    require(steps is None or steps > 0, f"steps must be at least 1, got {steps}.")
+    models = _initial_models(init)
+    if models:
+        architecture = _inherited(models[min(models)], network, options.network)
+        models = {i: m.with_architecture(architecture) for i, m in models.items()}
+    else:
+        name = network or ("sleepyco" if source.spec.is_waveform else "features")
+        architecture = Architecture.named(name, source.spec, preset, options.network)
+    for data in filter(None, (source, other)):
+        require_fit(architecture.spec, data.spec, data.name)
+
+    chosen = make_method(
+        method or ("adast" if other else "msms"), architecture, preset, options.method
+    )
+    name = method_name(chosen)
+    require(
+        chosen.family != "personalize",
+        f"{name} adapts a trained model to one sleeper. Use sleepjax adapt MODEL STORE.",
+    )
+    require(other or chosen.family != "adapt", f"{name} adapts to a target. Give --target STORE.")
+    plan = make_plan(chosen, architecture, bool(models))
+    require(
+        not other or other.is_labelled or not plan.roles & {"labelled_target", "target_validation"},
+        f"{name} needs scored target nights, and {other and other.name} has none.",
+    )
+    given = split or options.split
+    require(
+        not given or folds in (None, len(given)),
+        f"folds is {folds}, but the split has {len(given)}. Give only one of them.",
+    )
+    splits = make_splits(plan, source, other, given or folds, options.validation)
+    inits = [_init_of(models, i, splits) for i in range(len(splits))]
+    return Recipe(
+        plan=plan,
+        preset=preset,
+        source=source,
+        target=other,
+        splits=splits,
+        inits=inits,
+        steps=steps,
+    )
+
+
+def _initial_models(init: Init | None) -> dict[int, TrainedModel]:
+    """The models to start from by fold; under -1, one for all folds."""
+    if isinstance(init, str | Path) and any(Path(init).glob("fold-*/model")):
+        init = Run.open(init)
+    if isinstance(init, Run):
+        return dict(init.models) if init.config["folds"] else {-1: init.model}
+    return {} if init is None else {-1: TrainedModel.load(init)}
+
+
+def _init_of(models: Mapping[int, TrainedModel], i: int, splits: Sequence[Split]) -> Any:
+    if not models:
+        return None
+    require(
+        -1 in models or sorted(models) == list(range(len(splits))),
+        f"init has models for folds {sorted(models)}, and this run has {len(splits)} fold(s). "
+        "Name one model, or use the same --folds.",
+    )
+    model = models.get(i) or models[-1]
+    if seen := sorted(set(model.provenance.get("subjects", ())) & set(splits[i].test)):
+        warn(
+            f"The initial model was trained on {', '.join(seen)}, and fold {i} tests on people of "
+            "the same names. If they are the same people, its scores are too high."
+        )
+    return model
+
+
+def _inherited(
+    model: TrainedModel, network: str | None, options: Mapping[str, Any]
+) -> Architecture:
+    architecture = model.architecture
+    require(
+        network in (None, architecture.name),
+        f"The initial model is a {architecture.name} network, not {network}. Leave out --network.",
+    )
+    return dataclasses.replace(
+        architecture, config=override(architecture.config, options, "network")
+    )
+
+
+def _describe_store(store: Store) -> dict[str, Any]:
+    return {
+        "fingerprint": store.fingerprint(),
+        "people": len(store.subjects),
+        "nights": len(store.nights),
+        "epochs": store.n_epochs,
+        "channels": list(store.spec.ch_names),
+        "preprocessing": to_dict(store.preprocessing),
+        "simulated": store.simulated,
+    }

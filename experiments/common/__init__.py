@@ -1,0 +1,1 @@
+"""What the experiments share: tables of results, and grids of runs."""

@@ -1,0 +1,208 @@
+"""A trained model, and its folder: ``model.json`` and ``weights.safetensors``."""
+
+import dataclasses
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import safetensors.numpy
+
+from sleepjax.core import InputError, InputSpec
+from sleepjax.core.config import differences, to_dict
+from sleepjax.core.errors import require
+from sleepjax.core.files import PARTIAL, atomic, read_versioned, write_versioned
+from sleepjax.networks.architecture import Architecture
+from sleepjax.networks.base import Network
+from sleepjax.networks.variables import Skeleton, split
+
+MODEL_VERSION = 1
+_DESCRIPTION, _WEIGHTS = "model.json", "weights.safetensors"
+_GROUPS = ("params", "stats", "reference")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class TrainedModel:
+    """A network's weights, and all else that predicting with them takes.
+
+    Attributes
+    ----------
+    params, stats : mapping of str to ndarray
+        Trained weights and running statistics, by their path in the network.
+    reference : mapping of str to ndarray
+        Summaries of the training cohort, against which a new night can be adapted.
+    preprocessing : mapping
+        How the training recordings were filtered, resampled and scaled.
+    temperature : float
+        Divides the logits to calibrate the probabilities.
+    provenance : mapping
+        How the model was made, for people to read.
+    """
+
+    architecture: Architecture
+    params: Mapping[str, np.ndarray]
+    stats: Mapping[str, np.ndarray]
+    reference: Mapping[str, np.ndarray] = field(default_factory=dict)
+    preprocessing: Mapping[str, Any] = field(default_factory=dict)
+    temperature: float = 1.0
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def from_network(
+        cls, architecture: Architecture, network: Network, **fields: Any
+    ) -> "TrainedModel":
+        """Take the weights of a network that ``architecture`` built."""
+        params, stats = jax.tree.map(np.array, jax.device_get(split(network)))
+        return cls(architecture=architecture, params=params, stats=stats, **fields)
+
+    @classmethod
+    def fresh(cls, architecture: Architecture, seed: int = 0) -> "TrainedModel":
+        """An untrained model."""
+        return cls.from_network(architecture, architecture.build(seed))
+
+    @property
+    def spec(self) -> InputSpec:
+        return self.architecture.spec
+
+    def network(self) -> Network:
+        """A Flax module holding a copy of the weights."""
+        arrays = jax.device_put((dict(self.params), dict(self.stats)))
+        return skeleton(self.architecture).bind(*arrays)
+
+    def with_architecture(self, architecture: Architecture) -> "TrainedModel":
+        """The same weights under options that change no shape, such as the precision."""
+        model = dataclasses.replace(self, architecture=architecture)
+        try:
+            model._check()
+        except InputError as error:
+            raise InputError(f"The model cannot take these options: {error}") from error
+        return model
+
+    def digest(self) -> str:
+        """A short hash of the weights."""
+        return _digest(self._serialize())
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write the model into a new or empty folder, or with ``overwrite`` over another model."""
+        folder = Path(path)
+        require(not folder.is_file(), f"{folder} is a file. Give a new or empty folder.")
+        found = {p.name for p in folder.glob("*") if not p.name.endswith(PARTIAL)}
+        require(
+            not found or (overwrite and bool(found & {_DESCRIPTION, _WEIGHTS})),
+            f"{folder} is not empty. Give a new folder, or overwrite=True to replace a model.",
+        )
+        folder.mkdir(parents=True, exist_ok=True)
+        weights = self._serialize()
+        with atomic(folder / _WEIGHTS) as scratch:
+            scratch.write_bytes(weights)
+            description = {
+                "network": self.architecture.to_dict(),
+                "preprocessing": self.preprocessing,
+                "temperature": self.temperature,
+                "provenance": self.provenance,
+                "digest": _digest(weights),
+            }
+            write_versioned(folder / _DESCRIPTION, "model", MODEL_VERSION, to_dict(description))
+
+    @classmethod
+    def load(cls, path: "str | Path | TrainedModel") -> "TrainedModel":
+        """Read a model's folder, or a run's that has one model.
+
+        Only the two files in the folder are read, and nothing in them is run or unpickled.
+        """
+        if isinstance(path, TrainedModel):
+            return path
+        folder = _model_folder(Path(path))
+        description = read_versioned(_own_file(folder, _DESCRIPTION), "model", MODEL_VERSION)
+        try:
+            weights = _own_file(folder, _WEIGHTS).read_bytes()
+            require(_digest(weights) == description["digest"], f"{_WEIGHTS} has been changed")
+            groups: dict[str, Any] = {group: {} for group in _GROUPS}
+            for name, array in safetensors.numpy.load(weights).items():
+                group, _, rest = name.partition("/")
+                groups[group][rest] = array
+            model = cls(
+                architecture=Architecture.from_dict(description["network"]),
+                preprocessing=dict(description["preprocessing"]),
+                temperature=float(description["temperature"]),
+                provenance=dict(description["provenance"]),
+                **groups,
+            )
+            model._check()
+        except Exception as error:  # The folder is foreign input, and may be wrong in any way.
+            cause = error if isinstance(error, InputError | OSError) else repr(error)
+            raise InputError(f"The model in {folder} cannot be loaded: {cause}") from error
+        return model
+
+    def _check(self) -> None:
+        found = {name: array.shape for name, array in {**self.params, **self.stats}.items()}
+        wrong = differences(skeleton(self.architecture).shapes, found)
+        require(not wrong, f"its weights do not fit its network ({'; '.join(wrong[:3])}).")
+        require(0 < self.temperature < np.inf, f"its temperature is {self.temperature}.")
+
+    def _serialize(self) -> bytes:
+        return safetensors.numpy.save(
+            {
+                f"{group}/{name}": np.array(array, order="C")
+                for group in _GROUPS
+                for name, array in getattr(self, group).items()
+            }
+        )
+
+    def __repr__(self) -> str:
+        return f"<TrainedModel {self.architecture.name}; {self.spec}>"
+
+
+@lru_cache(16)
+def skeleton(architecture: Architecture) -> Skeleton[Network]:
+    """The structure of a network, built once."""
+    return Skeleton(architecture.build())
+
+
+def require_fit(expected: InputSpec, found: InputSpec, what: str) -> None:
+    """Refuse data that a network built for ``expected`` cannot read. Channel names may differ."""
+    start = f"{what} holds {found}, but the network reads {expected}"
+    require(expected.is_waveform == found.is_waveform, f"{start}.")
+    require(expected.sfreq == found.sfreq, f"{start}. Prepare it with --sfreq {expected.sfreq:g}.")
+    require(
+        len(expected.ch_names) == len(found.ch_names),
+        f"{start}. Prepare it with {len(expected.ch_names)} --channel option(s).",
+    )
+    require(
+        expected.feature_names == found.feature_names,
+        f"{start}, named {', '.join(expected.feature_names)} in this order.",
+    )
+    require(
+        expected.normalized == found.normalized,
+        f"{start}, and only one of them is scaled night by night. Use the same --preprocess.",
+    )
+    require(
+        expected.class_names == found.class_names,
+        f"{what} has the classes {found.class_names}, but the network has {expected.class_names}.",
+    )
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def _model_folder(path: Path) -> Path:
+    if (path / _DESCRIPTION).exists():
+        return path
+    folds = sorted(path.glob("fold-*/model"))
+    require(not folds, f"{path} has a model for each fold. Name one, such as {folds and folds[0]}.")
+    inner = path / "model"
+    return inner if inner.is_dir() and not inner.is_symlink() else path
+
+
+def _own_file(folder: Path, name: str) -> Path:
+    file = folder / name
+    require(
+        file.resolve().parent == folder.resolve(),
+        f"{file} is a link to a file outside its folder. Put a copy of the file there.",
+    )
+    return file

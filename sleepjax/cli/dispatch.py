@@ -1,0 +1,96 @@
+"""Choosing a subcommand, and turning errors and warnings into one line each."""
+
+import contextlib
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from sleepjax import __version__
+
+COMMANDS = {
+    "stage": "Stage recordings, and write a CSV file and a report for each.",
+    "hypnogram": "Print the stage counts and sleep statistics of a scoring file.",
+    "prepare": "Turn a cohort's files into a store to train on.",
+    "train": "Train or cross-validate a model, or adapt one to a new device.",
+    "adapt": "Personalise a model to each person in a store, without labels.",
+    "evaluate": "Score a model on a store.",
+    "bench": "Time the compiled steps on this machine's devices.",
+    "list": "Name the networks, methods, layouts and stage codes.",
+    "demo": "Train, adapt and stage on simulated nights.",
+}
+_MISTAKE, _FAILURE, _SIGINT, _SIGPIPE, _SIGTERM = 2, 1, 130, 141, 143
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if words[0] in ("-h", "--help", "help", "--version"):
+        print(f"sleepjax {__version__}" if words[0] == "--version" else _usage())
+        return 0
+    from sleepjax.core.errors import Interrupted, SleepjaxError, TrainingError
+
+    try:
+        with _plain_warnings():
+            _run(words[0], words[1:])
+            sys.stdout.flush()
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _SIGPIPE
+    except KeyboardInterrupt:
+        return _fail("Interrupted.", _SIGINT)
+    except TrainingError as error:
+        return _fail(error, _SIGTERM if isinstance(error, Interrupted) else _FAILURE)
+    except SleepjaxError as error:
+        return _fail(error, _MISTAKE)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        remedy = "Check the path, its permissions and the free space."
+        return _fail(f"{where}{error.strerror or error}. {remedy}", _MISTAKE)
+    return 0
+
+
+def _run(name: str, words: Sequence[str]) -> None:
+    import tyro
+
+    from sleepjax.core.errors import choose
+
+    choose("command", name, COMMANDS)
+    command = getattr(importlib.import_module(f"sleepjax.cli.{name}"), name)
+    style = (tyro.conf.UseAppendAction, tyro.conf.FlagCreatePairsOff, tyro.conf.DisallowNone)
+    tyro.cli(command, args=words, prog=f"sleepjax {name}", config=style)
+
+
+def _usage() -> str:
+    lines = "".join(f"  {name:<11}{purpose}\n" for name, purpose in COMMANDS.items())
+    return (
+        "usage: sleepjax COMMAND [OPTIONS]\n\nSleep staging from EEG that keeps working when the "
+        f"sleeper, montage or device changes.\n\n{lines}\nsleepjax COMMAND --help gives options."
+    )
+
+
+def _fail(message: object, status: int) -> int:
+    print(f"sleepjax: {message}", file=sys.stderr)
+    return status
+
+
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[None]:
+    from sleepjax.core.errors import SleepjaxWarning
+
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def show(message: Any, category: type[Warning], *rest: Any, **named: Any) -> None:
+            if issubclass(category, SleepjaxWarning):
+                print(f"warning: {message}", file=sys.stderr)
+            else:
+                usual(message, category, *rest, **named)
+
+        warnings.simplefilter("default", SleepjaxWarning)
+        warnings.showwarning = show
+        yield

@@ -1,5 +1,6 @@
 """Projecting embeddings onto a plane, and probing what they give away."""
 
+import warnings
 from typing import Literal
 
 import numpy as np
@@ -31,7 +32,7 @@ def project(embeddings: ArrayLike, method: Projection = "tsne", seed: int = 0) -
     """Map ``embeddings`` (n_epochs, n_features) to points (n_epochs, 2).
 
     t-SNE and UMAP need the ``analysis`` extra, and are slow beyond a few thousand epochs: give
-    them a sample. UMAP also compiles itself in each new process.
+    them a sample. UMAP also compiles itself in each new process, which can take a minute.
     """
     z = as_embeddings(embeddings)
     require(len(z) > 3 and z.shape[1] > 1, f"Projecting needs 4 × 2 values or more: {z.shape}.")
@@ -76,4 +77,8 @@ def _tsne(z: np.ndarray, seed: int) -> np.ndarray:
 
 def _umap(z: np.ndarray, seed: int) -> np.ndarray:
     umap = import_extra("umap", "analysis", "UMAP")
-    return umap.UMAP(n_neighbors=min(15, len(z) - 1), random_state=seed, n_jobs=1).fit_transform(z)
+    projector = umap.UMAP(n_neighbors=min(15, len(z) - 1), random_state=seed, n_jobs=1)
+    with warnings.catch_warnings():
+        # The option that this warning asks for does not exist before umap-learn 0.6.
+        warnings.filterwarnings("ignore", "compatibility_layout", FutureWarning)
+        return projector.fit_transform(z)

@@ -24,7 +24,8 @@ def slow_wave_power(epochs: ArrayLike, sfreq: float) -> np.ndarray:
     band = (freqs >= low) & (freqs <= high)
     power = np.empty(len(epochs))
     for start in range(0, len(epochs), _CHUNK_EPOCHS):
-        x = epochs[start : start + _CHUNK_EPOCHS]
+        x = epochs[start : start + _CHUNK_EPOCHS].astype(np.float64)
+        x -= x[:, :1].copy()  # so that a flat epoch has a power of exactly 0
         spectrum = np.fft.rfft((x - x.mean(-1, keepdims=True)) * window)
         power[start : start + len(x)] = np.sum(np.abs(spectrum[:, band]) ** 2, -1)
     return power * 2 / (n * np.sum(window**2))

@@ -1,6 +1,7 @@
 """Maps of embeddings by stage, by person and by domain."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,6 +17,7 @@ from sleepjax.report.style import grid, legend, marker, plain
 
 _METHOD_NAMES = {"tsne": "t-SNE", "umap": "UMAP", "pca": "PCA"}
 _MOST_NAMED_GROUPS = 24
+_DOTS: dict[str, Any] = {"s": 9, "alpha": 0.65, "linewidths": 0}
 
 
 def plot_embeddings(
@@ -115,10 +117,13 @@ def _draw_groups(
     ax: Axes, points: np.ndarray, groups: np.ndarray, names: Sequence[str], title: str
 ) -> None:
     ax.scatter(*points[groups == UNSCORED].T, s=7, color=PALE, linewidths=0)
-    handles = [
-        ax.scatter(*points[groups == i].T, s=9, color=ink, marker=marker(i), alpha=0.65, lw=0)
-        for i, ink in enumerate(colors(names))
-    ]
+    # Groups take turns, or the last would hide the others just where they are well mixed.
+    turns = max(_MOST_NAMED_GROUPS // len(names), 1)
+    for turn in range(turns):
+        handles = [
+            ax.scatter(*points[groups == i][turn::turns].T, color=ink, marker=marker(i), **_DOTS)
+            for i, ink in enumerate(colors(names))
+        ]
     ax.set_title(title, size=10)
     ax.set(xticks=[], yticks=[])
     ax.spines[:].set_visible(False)

@@ -158,7 +158,7 @@ def _flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
             yield from _flatten(value, f"{prefix}{key}.")
         else:
             text = ", ".join(map(str, value)) if isinstance(value, list | tuple | dict) else value
-            yield f"{prefix}{key}", "none" if text in (None, "") else str(text)
+            yield f"{prefix}{key}", ("" if text is None else str(text)) or "none"
 
 
 def _number(value: float | None, style: str = ".3f") -> str:

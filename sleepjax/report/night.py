@@ -107,7 +107,7 @@ def plot_slow_wave_night(
     for ax, (title, values) in zip(axes, rows.items(), strict=True):
         ax.plot(edges[:-1] + _EPOCH_H / 2, values, color=BLUE, linewidth=0.8)
         ax.set_ylabel(title)
-        ax.yaxis.set_label_coords(-0.045, 0.5)
+        ax.yaxis.set_label_coords(-0.052, 0.5)
         if scoring is not None:
             timeline.require_aligned(scoring, len(power), scoring.class_names)
             spans = _spans(edges, scoring.stages == stage)

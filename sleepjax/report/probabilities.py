@@ -30,7 +30,7 @@ def plot_reliability(models: Mapping[str, ArrayLike], y: ArrayLike, n_bins: int 
         names.append(f"{name} (ECE {error:.3f})")
     top.set(ylabel="Accuracy", xlim=(0, 1.02), ylim=(0, 1.02))
     bottom.set(xlabel="Confidence", ylabel="Share", ylim=(0, None))
-    legend(top, handles, names, loc="upper left")
+    legend(figure, handles, names, loc="outside upper center")
     return figure
 
 

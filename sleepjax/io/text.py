@@ -25,6 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CODE_PAGES = ("cp1252", "mac-roman", "cp850")
 _NUMBER = re.compile(r"[+-]?([0-9]{1,30}([.,][0-9]{0,30})?|[.,][0-9]{1,30})([eE][+-]?[0-9]{1,3})?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([ ',.])[0-9]{3}(\1[0-9]{3})*((?!\1)[.,][0-9]+)?")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
@@ -57,7 +58,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(raw: bytes, name: str) -> str:
-    """Decode by byte-order mark, else as UTF-16, UTF-8 or Windows-1252; lines end in ``\\n``."""
+    """Decode by byte-order mark, else as UTF-16, UTF-8 or a code page; lines end in ``\\n``."""
     encoding = next((encoding for mark, encoding in _MARKS if raw.startswith(mark)), None)
     if encoding is None:
         even, odd = raw[:4096:2].count(0), raw[1:4096:2].count(0)
@@ -70,8 +71,10 @@ def decode(raw: bytes, name: str) -> str:
             raise InputError(
                 f"{name} is damaged: byte {error.start} is not {encoding}. Export it again."
             ) from error
-        text = raw.decode("cp1252", "replace")
+        text = _decode_legacy(raw)
     text = text.rstrip("\0")
+    if "\0" in text:  # Fixed-width exports pad their cells.
+        text = re.sub(r"(?<=[^\0\r\n])\0{1,32}(?=[\t,;\"\r\n])", "", text)
     require("\0" not in text, f"{name} holds binary data, not text. Export it as text or CSV.")
     text = re.sub(r"\r\r?\n|[\r\x85\u2028]", "\n", text)
     require(
@@ -79,6 +82,15 @@ def decode(raw: bytes, name: str) -> str:
         f"{name} has more than the limit of {MAX_LINES:,} lines. Check that it is the right file.",
     )
     return text if text.isascii() and "\x1a" not in text else text.translate(_INVISIBLE | _SPACES)
+
+
+def _decode_legacy(raw: bytes) -> str:
+    """UTF-8 where it is valid; other bytes in the code page that makes most of them letters."""
+    text = raw.decode("utf-8", "surrogateescape")
+    stray = bytes(ord(c) & 0xFF for c in re.findall("[\udc80-\udcff]", text[:65536]))
+    page = max(_CODE_PAGES, key=lambda p: sum(map(stray.decode(p, "replace").count, "éÉäöüßµ")))
+    letters = bytes(range(0x80, 0x100)).decode(page, "replace")
+    return text.translate(dict(enumerate(letters, 0xDC80)))
 
 
 def read_text(path: str | Path) -> str:
@@ -97,7 +109,7 @@ def parse_number(text: str) -> float | None:
 
     A lone point or comma is a decimal mark. Thousands are recognised where they cannot be one.
     """
-    text = text.strip().replace("−", "-").replace("’", "'")
+    text = unicodedata.normalize("NFKC", text).strip().replace("−", "-").replace("’", "'")
     if not _NUMBER.fullmatch(text):
         grouped = _GROUPED.fullmatch(text[:40])
         if not grouped or len(text) > 40:

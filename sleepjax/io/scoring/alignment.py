@@ -21,9 +21,14 @@ def align(hypnogram: Hypnogram, recording: Recording) -> np.ndarray:
     ndarray of int8, shape (recording.n_epochs,)
         Indices into ``hypnogram.class_names``; -1 is unscored.
     """
+    return on_epochs(hypnogram, first_onset_s(hypnogram, recording), recording.n_epochs)
+
+
+def first_onset_s(hypnogram: Hypnogram, recording: Recording) -> float:
+    """Seconds from the first sample to the first page, checked as :func:`align` describes."""
     begin = hypnogram.offset_s + _shift(hypnogram, recording)
     _compare_lengths(hypnogram, recording, begin)
-    return on_epochs(hypnogram, begin, recording.n_epochs)
+    return begin
 
 
 def on_epochs(hypnogram: Hypnogram, begin_s: float, n_epochs: int) -> np.ndarray:

@@ -42,7 +42,7 @@ _NAMED = {word: stage for stage, words in _SPELLINGS.items() for word in words.s
 _NUMBERED = {"0": _W, "1": _N1, "2": _N2, "3": _N3, "4": _N3, "34": _N3}
 _ROMAN = {"i": _N1, "ii": _N2, "iii": _N3, "iv": _N3}
 _NO_STAGE = re.compile(
-    "a|art|art[ei]fa[ck]t|m|mvt|mo(u)?ve(ment)?|bewegung|u|unknown|undefined|indeterminate|"
+    "a|art|art[ei]fa[ck]t|m|mvt|mo(u)?ve(ment)?|bewegung|u|unknown(stage)?|undefined|indeterminate|"
     "unscorable|unsure|n|na|nan|none|null|l|x|"
 )
 _STAGE_WORD = "(?:sleep ?stage|schlafstadium|stadium|stadio|stage|stade|fase)"
@@ -149,9 +149,10 @@ def stages_of(labels: Collection[str], legend: Legend) -> dict[str, int]:
 def unknown_label(where: str, label: str, legend: Legend) -> InputError:
     """The error for a label that should be a stage and is none that we know."""
     if not is_number(label):
+        shown = "".join(filter(str.isprintable, label[:60]))
         return InputError(
             f"{where}: {label[:60]!r} is no known sleep stage. Correct it, or say what it means, "
-            f'as in --codes "{label[:60]}=N2" or --codes "{label[:60]}=unscored".'
+            f'as in --codes "{shown}=N2" or --codes "{shown}=unscored".'
         )
     cause = (
         f"the code {label} is not among the codes in use ({', '.join(legend)})"

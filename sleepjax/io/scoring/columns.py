@@ -10,6 +10,7 @@ from sleepjax.core.errors import InputError, choose, require
 from sleepjax.core.stages import UNSCORED
 from sleepjax.io.scoring import codes
 from sleepjax.io.scoring.codes import Legend
+from sleepjax.io.scoring.events import NoStagesError
 from sleepjax.io.text import Row, fold
 
 UNITS_S = {
@@ -25,7 +26,10 @@ _ROLES = {
     "time": r"(epoch |stage |clock |date ?)?(start|begin|time) ?(time|stamp)?|t|clock|seconds|"
     r"(heure de )?debut|heure|temps|(start|uhr|anfangs)?zeit|beginn|(hora de )?inicio|hora|inizio",
     "date": r"(start )?date|datum|fecha",
-    "epoch": r"(epoch|epoche|epoque|epoca|page)s? ?(no|nr|num|number|index|idx|id)?",
+    "epoch": r"(start|first|from)? ?(epoch|epoche|epoque|epoca|page)s? ?"
+    r"(no|nr|num|number|index|idx|id)?",
+    "last epoch": r"(end|stop|last|to) ?epoch",
+    "night": r"(subject|participant|patient|night|record(ing)?|session|file) ?(id|name)?",
     "event": r"(event|annotation)s? ?(name|type|label|text)?|trial ?type|description|labels?|class|"
     r"name|type|text|value|code|evenement|ereignis|evento",
     "stage": r"(\w+ )*(sleep)?(stages?|staging|hypno(gramm?e?)?|scores?|scoring|scorer|state|stade|"
@@ -33,6 +37,9 @@ _ROLES = {
 }
 _NOT_STAGE = re.compile(r"\b(p|prob\w*|conf\w*|quality)\b")
 _MODEL = re.compile(r"\b(ai|auto\w*|pred\w*|model\w*|machine|algo\w*|yasa|usleep)\b")
+_HUMAN = re.compile(r"\b(hum|human|manual|expert|user|consensus)\b")
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]$)|%|//|(?i:totals?|summary):?$")
+"""Comments and totals, but not a spreadsheet's errors, such as ``#REF!``."""
 _HEADER_WITHIN = 1000
 
 
@@ -87,7 +94,10 @@ def find_header(rows: Sequence[Row], name: str, column: str | None) -> Table:
     best = max(scores, default=0)
     at = scores.index(best) if best else -1
     header = rows[at] if best else Row(0, [])
-    body = [r for r in rows[at + 1 :] if r.cells != header.cells and not _is_comment(r)]
+    body = [r for r in rows[at + 1 :] if r.cells != header.cells and not _COMMENT.match(r.cells[0])]
+    numbered = all(row.cells[0] == str(i) for i, row in enumerate(body, 1))
+    if best and numbered and {len(row.cells) for row in body} == {len(header.cells) + 1}:
+        header = Row(header.line, ["", *header.cells])  # R gives its row names no heading.
     return Table(name, header, body)
 
 
@@ -124,7 +134,8 @@ def stage_column(
         or stages
         or [i for i in unknown if n_named(i) > len(table.rows) / 4]
     )
-    if len(found) > 1 and any(decoded(i) != decoded(found[0]) or not n_named(i) for i in found):
+    found = [i for i in found if _HUMAN.search(fold(table.header.cell(i)))] or found
+    if len({tuple(decoded(i) if n_named(i) else table.values(i)) for i in found}) > 1:
         listed = ", ".join(table.header.cell(i) or f"column {i + 1}" for i in found)
         raise InputError(
             f"{table.name} has stages in several columns ({listed}). Keep one, or choose with "
@@ -135,7 +146,7 @@ def stage_column(
     if predicted := [
         table.header.cell(i) for i in models if i in table.having("stage") or n_named(i)
     ]:
-        raise InputError(
+        raise NoStagesError(
             f"{table.name} has no human scoring: {predicted[0]!r} is a model's output. Give the "
             f"file that a person scored, or read it with read_scoring(column={predicted[0]!r})."
         )
@@ -144,16 +155,12 @@ def stage_column(
     ]
     if events:
         return (numeric or events)[0]
-    require(
-        unknown and (table.width <= 3 or any(map(n_named, unknown))),
-        f"{table.name} has no column of sleep stages. Give the scoring file, or name the column "
-        "'stage'.",
-    )
+    if not unknown or (table.width > 3 and not any(map(n_named, unknown))):
+        raise NoStagesError(
+            f"{table.name} has no column of sleep stages. Give the scoring file, or name the "
+            "column 'stage'."
+        )
     return max(reversed(unknown), key=n_named)
-
-
-def _is_comment(row: Row) -> bool:
-    return re.match(r"#(?!N/A)|%|//", row.cells[0]) is not None
 
 
 def _is_data(row: Row) -> bool:

@@ -7,7 +7,7 @@ from sleepjax.core.errors import InputError, import_extra, require
 from sleepjax.core.hypnogram import Hypnogram
 from sleepjax.core.stages import EPOCH_S
 from sleepjax.io.scoring.codes import Legend, is_number, parse_codes
-from sleepjax.io.scoring.events import from_labels
+from sleepjax.io.scoring.events import NoStagesError, from_labels
 from sleepjax.io.scoring.limits import MAX_DURATION_S
 
 HDF5_MAGIC = b"\x89HDF"
@@ -29,6 +29,8 @@ def read_hdf5(path: Path, legend: Legend) -> Hypnogram:
     h5py = import_extra("h5py", "formats", f"Reading {path}")
     try:
         with h5py.File(path, "r") as file:
+            if file.get("hypnogram", getlink=True) is None:
+                raise NoStagesError(f"{path} has no 'hypnogram'. Give its scoring file.")
             stored = isinstance(file.get("hypnogram", getlink=True), h5py.HardLink)
             data = file["hypnogram"] if stored else None
             require(

@@ -15,7 +15,7 @@ from sleepjax.core.errors import InputError, require, warn
 from sleepjax.core.hypnogram import Hypnogram
 from sleepjax.io.scoring.clock import NO_DATE, known_start
 from sleepjax.io.scoring.codes import Legend
-from sleepjax.io.scoring.events import Event, from_events
+from sleepjax.io.scoring.events import Event, NoStagesError, from_events
 from sleepjax.io.scoring.limits import MAX_DURATION_S, MAX_EVENTS
 from sleepjax.io.text import MAX_BYTES, decode
 
@@ -65,11 +65,11 @@ def _annotation_blocks(file: BinaryIO, header: bytes, path: Path) -> Iterator[by
     require(sizes and min(sizes) >= 0 and sum(sizes) > 0, damaged)
     labels = [signals[16 * i : 16 * i + 16].strip().lower() for i in range(n_signals)]
     wanted = [i for i, label in enumerate(labels) if label[1:] == b"df annotations"]
-    require(
-        wanted,
-        f"{path} is a recording without annotations, so it holds no sleep stages. Give its "
-        "scoring file, or stage it with `sleepjax stage`.",
-    )
+    if not wanted:
+        raise NoStagesError(
+            f"{path} is a recording without annotations, so it holds no sleep stages. Give its "
+            "scoring file, or stage it with `sleepjax stage`."
+        )
     begin, starts = file.tell(), [0, *accumulate(sizes)]
     present, rest = divmod(path.stat().st_size - begin, starts[-1])
     if present < claimed or (rest and claimed < 0):

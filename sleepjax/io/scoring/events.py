@@ -19,6 +19,10 @@ _SLACK_S = 1.0
 """How far a time may be off the grid: clock times are cut to whole seconds."""
 
 
+class NoStagesError(InputError):
+    """The file is sound, but holds no stages that a person scored."""
+
+
 class Event(NamedTuple):
     """One annotation. ``duration_s`` is 0 if there is none; ``line`` is 0 outside text files."""
 
@@ -71,8 +75,8 @@ def from_events(
     }
     _require_known([(e.line, e.label) for e in events if e.label in suspect], stages, name, legend)
     if not stages:
-        seen = ", ".join(repr(label[:40]) for label in sorted(labels)[:5])
-        raise InputError(
+        seen = ", ".join(repr(label[:40]) for label in sorted(labels - {""})[:5])
+        raise NoStagesError(
             f"{name} holds no sleep stages{f', only events such as {seen}' if seen else ''}. "
             "Give the file with the scoring, or name its stages with --codes LABEL=W,LABEL=N1,..."
         )
@@ -213,9 +217,9 @@ def _paint(
     spans = np.maximum(np.ceil((times - offset) / page - 0.5), 0).astype(int)
     if not _is_point(events[-1], page) and _whole([events[-1].onset_s - offset], page):
         spans[-1, 1] = max(spans[-1, 1], spans[-1, 0] + 1)
+    require(spans.max(), f"{name}: its stages last less than one epoch. Give the times in seconds.")
     values = np.full(spans.max(), UNSCORED, np.int8)
-    edges = np.zeros(len(values) + 1, int)
-    np.add.at(edges, spans, [1, -1])
+    begins, ends = (np.bincount(edges, minlength=len(values) + 1) for edges in spans.T)
     reach, last, drift = 0, events[0], 0.0
     for event, (begin, end) in zip(events, spans.tolist(), strict=True):
         stage = stages.get(event.label, UNSCORED)
@@ -236,23 +240,29 @@ def _paint(
             f"{name}: stages start up to {drift:.0f} s off a grid of {page:g}-s epochs. "
             "Each epoch was given the stage at its middle."
         )
-    return values, np.cumsum(edges[:-1]) > 0, offset
+    return values, np.cumsum(begins - ends)[:-1] > 0, offset
 
 
 def _refuse_stage_like(
     strays: Sequence[Event], covered: np.ndarray, grid: _Grid, name: str, legend: Legend
 ) -> None:
-    """Refuse a label that only ever fills the gaps between stages: it is a stage unknown to us."""
+    """Refuse a label that mostly fills the gaps between stages: it is a stage unknown to us."""
+
+    def page_of(event: Event) -> int:
+        return round((event.onset_s - grid.origin) / grid.page)
+
+    def is_gap(event: Event) -> bool:
+        return not (0 <= page_of(event) < len(covered) and covered[page_of(event)])
+
     by_label = defaultdict(list)
     for event in strays:
         by_label[event.label].append(event)
     first = int(covered.argmax())
     for label, events in by_label.items():
-        if not all(map(grid.fits, events)):
+        n_events, events = len(events), [e for e in events if grid.fits(e) and is_gap(e)]
+        if len(events) <= 0.8 * n_events:
             continue
-        pages = [round((event.onset_s - grid.origin) / grid.page) for event in events]
-        if any(0 <= page < len(covered) and covered[page] for page in pages):
-            continue
+        pages = list(map(page_of, events))
         ends = [p + round(e.duration_s / grid.page) for p, e in zip(pages, events, strict=True)]
         adjoins = not grid.pointlike and (first in ends or len(covered) in pages)
         if len(events) > 1 or first < pages[0] < len(covered) or adjoins:

@@ -10,7 +10,9 @@ from defusedxml.ElementTree import DefusedXMLParser
 
 from sleepjax.core.errors import InputError, require
 from sleepjax.io.scoring.limits import MAX_DEPTH, MAX_EVENTS
-from sleepjax.io.text import parse_number
+from sleepjax.io.text import Row, parse_number
+
+_JSON_COLUMNS = 20
 
 
 def parse_xml(text: str, name: str) -> Element:
@@ -55,6 +57,24 @@ def parse_json(text: str, name: str) -> Any:
         return json.loads(text, parse_int=str, parse_float=str, parse_constant=str)
     except ValueError as error:
         raise InputError(f"{name} is not valid JSON ({error}). Export it again.") from error
+
+
+def json_rows(content: Any) -> list[Row]:
+    """A list of records, or an object's longest lists, as a header and rows; else nothing."""
+    if isinstance(content, dict):
+        lists = {key: value for key, value in content.items() if isinstance(value, list) and value}
+        length = max(map(len, lists.values()), default=0)
+        keys = [key for key in lists if len(lists[key]) == length][:_JSON_COLUMNS]
+        if len(keys) == 1 and isinstance(lists[keys[0]][0], dict):
+            return json_rows(lists[keys[0]])
+        records = [[lists[key][i] for key in keys] for i in range(length)]
+    elif isinstance(content, list) and content and all(isinstance(x, dict) for x in content):
+        keys = list(content[0])[:_JSON_COLUMNS]
+        records = [[item.get(key) for key in keys] for item in content]
+    else:
+        return []
+    cells = ([str(value).strip() or "n/a" for value in record] for record in [keys, *records])
+    return [Row(i, row) for i, row in enumerate(cells) if row]
 
 
 def _check_depth(name: str, depth: int) -> None:

@@ -18,8 +18,8 @@ from sleepjax.io.scoring import (
     table,
 )
 from sleepjax.io.scoring.codes import Codes, Legend, parse_codes
-from sleepjax.io.scoring.markup import parse_json, parse_xml
-from sleepjax.io.text import MAX_COLUMNS, Row, read_text, split_rows
+from sleepjax.io.scoring.markup import json_rows, parse_json, parse_xml
+from sleepjax.io.text import read_text, split_rows
 
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "is an old Excel or Office file. Save it as .xlsx or CSV",
@@ -80,6 +80,7 @@ def read_scoring(path: str | Path, *, codes: Codes = None, column: str | None = 
 
 def _read_text(path: Path, legend: Legend, column: str | None) -> Hypnogram:
     text, name = read_text(path), str(path)
+    text = re.sub(r"(?m)^```\w*$", "", text)  # The fence around text copied from Markdown.
     opening = text.lstrip()[:200]
     require(opening, f"{name} is empty. Give the file with the scoring.")
     if opening.startswith("<"):
@@ -93,7 +94,9 @@ def _read_text(path: Path, legend: Legend, column: str | None) -> Hypnogram:
     if path.suffix.lower() == ".annot" or luna.matches(text):
         return luna.read(text, name, legend)
     # In a list of integers saved as 2,0 the comma marks decimals.
-    decimals = len(re.findall(r"^-?\d,0+$", text, re.MULTILINE)) > max(text.count(",") - 20, 10)
+    pairs = re.findall(r"(?m)^-?\d+,\S*$", text)
+    decimals = len(pairs) > 2 and all(re.fullmatch(r"-?\d,0+", pair) for pair in pairs)
+    text = re.sub(r'(?m)^""$', "n/a", text)  # How pandas writes a missing value in one column.
     rows = split_rows(text, name, "\t" if decimals else None)
     return table.read(rows, name, legend, column=column, declared=bids.declared_codes(path))
 
@@ -112,9 +115,6 @@ def _read_xml(text: str, name: str, legend: Legend) -> Hypnogram:
 
 def _read_json(text: str, name: str, legend: Legend, column: str | None) -> Hypnogram:
     content = parse_json(text, name)
-    if not (isinstance(content, list) and content and all(isinstance(x, dict) for x in content)):
-        return dreem.read_list(content, name, legend)
-    keys = list(content[0])[: MAX_COLUMNS // 100]
-    records = [[str(item.get(key)) for key in keys] or [""] for item in content]
-    rows = [Row(i, cells) for i, cells in enumerate([keys, *records]) if any(cells)]
-    return table.read(rows, name, legend, column=column)
+    if rows := json_rows(content):
+        return table.read(rows, name, legend, column=column)
+    return dreem.read_list(content, name, legend)

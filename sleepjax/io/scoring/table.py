@@ -14,8 +14,8 @@ from sleepjax.io.scoring import codes, plain
 from sleepjax.io.scoring.clock import DAY_S, has_date
 from sleepjax.io.scoring.codes import Legend
 from sleepjax.io.scoring.columns import Table, find_header, role, stage_column
-from sleepjax.io.scoring.events import Event, from_events, from_labels
-from sleepjax.io.scoring.times import find_timing, is_time, read_times
+from sleepjax.io.scoring.events import Event, NoStagesError, from_events, from_labels
+from sleepjax.io.scoring.times import find_timing, is_time, read_times, with_onsets
 from sleepjax.io.text import Row, fold, parse_number
 
 _MAX_CLASSES = 100
@@ -23,6 +23,10 @@ _MAX_CLASSES = 100
 
 def holds_stages(rows: Sequence[Row]) -> bool:
     return any(codes.named_stage(cell) is not None for row in rows for cell in row.cells)
+
+
+def _is_stage(cell: str) -> bool:
+    return codes.is_number(cell) or codes.named_stage(cell) is not None
 
 
 def read(
@@ -34,14 +38,24 @@ def read(
     declared: Mapping[str, Legend] | None = None,
 ) -> Hypnogram:
     """Read the stages in ``rows``. ``declared`` has the codes that a sidecar gives for columns."""
-    table = find_header(_split_at_spaces(rows), name, column)
+    table = with_onsets(find_header(_tidy(rows), name, column))
     if not table.header.cells:
         table = _without_title(table, legend)
-    require(table.rows, f"{name} holds no sleep stages. Give the file with the scoring.")
+    if not table.rows:
+        raise NoStagesError(f"{name} holds no sleep stages. Give the file with the scoring.")
     if len(table.header.cells) <= 1 and (table.width == 1 or _is_one_line(table, legend)):
         top = [", ".join(row.cells) for row in rows[:50] if row.line < table.rows[0].line]
         labels = [(row.line, cell) for row in table.rows for cell in row.cells]
-        return plain.read(labels, name, legend, "\n".join(top))
+        return plain.read(labels, name, legend, "\n".join(top), titled=not table.header.cells)
+    for i in table.having("night"):
+        nights = sorted(
+            {row.cell(i) for row in table.rows if any(map(_is_stage, row.cells))} - {""}
+        )
+        require(
+            len(nights) < 2,
+            f"{name} holds several nights: its column {table.header.cell(i)!r} has "
+            f"{', '.join(map(repr, nights[:3]))}. Save each night in a file of its own.",
+        )
     fields: dict[str, Any] = {}
     if classes := _own_classes(table):
         fields["class_names"] = classes
@@ -131,19 +145,34 @@ def _check_widths(table: Table, at: int) -> None:
             )
 
 
-def _split_at_spaces(rows: Sequence[Row]) -> Sequence[Row]:
-    """Split rows such as ``0 30 Sleep stage W``, if that is how the table is laid out."""
-    spaced = sum(len(c) == 1 and bool(re.match(r"\d[\d.,:]* ", c[0])) for _, c in rows)
-    if len(rows) == 1 and len(rows[0].cells) == 1 and not holds_stages(rows):
-        return [Row(rows[0].line, rows[0].cells[0].split())]
-    if spaced <= len(rows) / 2:
+def _tidy(rows: Sequence[Row]) -> Sequence[Row]:
+    """Mend what particular programs do to a table's layout."""
+    if not rows:
         return rows
-    result = []
-    for row in rows:
-        words = " ".join(row.cells).split()
-        n = next((i for i, word in enumerate(words) if not is_time(word)), 0)
-        result.append(Row(row.line, [*words[:n], " ".join(words[n:])] if n else words))
-    return result
+    first = rows[0].cells
+    if fold(first[0]) == "duration sec" and first[0].startswith("*"):  # Visbrain lists ends.
+        return [Row(1, ["stage", "end"]), *(r for r in rows if not r.cells[0].startswith("*"))]
+    if first == ["", "0"]:  # pandas, for a series without a name.
+        return [Row(rows[0].line, ["epoch", "stage"]), *rows[1:]]
+    if len(rows) == 1 and len(first) == 1 and not holds_stages(rows):
+        return [Row(rows[0].line, first[0].split())]
+    sample = [row.cells[0] for row in rows[:2000] if len(row.cells) == 1]
+    spaced = sum(len(cells) > 1 and any(map(is_time, cells)) for cells in map(_words, sample))
+    if spaced <= len(rows[:2000]) / 2:
+        return rows
+    return [Row(row.line, _words(" ".join(row.cells))) for row in rows]
+
+
+def _words(text: str) -> list[str]:
+    """Split a row such as ``0 30 Sleep stage 1`` at its spaces, but keep the label whole."""
+    words = [word.strip('"') for word in re.split(r"(?i) +(?! |[ap]m\b)", text, maxsplit=50)]
+    timed = [is_time(word) for word in words]
+    if all(timed) or not any(timed):
+        return words
+    begin, end = timed.index(False), len(words)
+    while timed[end - 1] and codes.named_stage(" ".join(words[begin:end])) is None:
+        end -= 1
+    return [*words[:begin], " ".join(words[begin:end]), *words[end:]]
 
 
 def _without_title(table: Table, legend: Legend) -> Table:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from statistics import median
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from sleepjax.core.errors import InputError, require, warn
 from sleepjax.core.stages import EPOCH_S
 from sleepjax.io.scoring.clock import DAY_S, NO_DATE, read_clock, split_time
 from sleepjax.io.scoring.columns import UNITS_S, Table, role
-from sleepjax.io.text import fold, parse_number
+from sleepjax.io.text import Row, fold, parse_number
 
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
@@ -29,6 +29,25 @@ def is_time(text: str) -> bool:
     return parse_number(text) is not None or split_time(text) is not None
 
 
+def with_onsets(table: Table) -> Table:
+    """Add the onsets to runs of stages that give only their ends, or only their durations."""
+    given = table.having("end", "duration")
+    if not given or table.having("onset", "time", "epoch") or table.width > 2:
+        return table
+    numbers = _numbers(table, given[0])
+    if len(numbers) < len(table.rows):
+        return table
+    heading = table.header.cell(given[0])
+    ends = numbers if role(heading) == "end" else accumulate(numbers)
+    unit = " ".join(word for word in fold(heading).split() if word in (*UNITS_S, "epochs"))
+    rows = [
+        Row(row.line, [row.cell(0), row.cell(1), str(onset)])
+        for row, onset in zip(table.rows, [0.0, *ends], strict=False)
+    ]
+    header = Row(table.header.line, [table.header.cell(0), table.header.cell(1), f"onset ({unit})"])
+    return Table(table.name, header, rows)
+
+
 def find_timing(table: Table, labels: int) -> Timing | None:
     """Go by the headings, else by the values. None if the rows are simply in order."""
     duration, end = (next(iter(table.having(name)), None) for name in ("duration", "end"))
@@ -37,7 +56,8 @@ def find_timing(table: Table, labels: int) -> Timing | None:
         in_seconds = [i for i in timed if _numbers(table, i)]
         return Timing((in_seconds or timed)[0], duration, end)
     if counted := table.having("epoch"):
-        return Timing(counted[0], duration, None, epochs=True)
+        last = next(iter(table.having("last epoch")), None)
+        return Timing(counted[0], duration, last, epochs=True)
     free = [i for i in range(table.width) if i != labels and not role(table.header.cell(i))]
     clocks = [i for i in free if all(map(split_time, table.values(i)))]
     rising = {i: step for i in free if (step := _step(_numbers(table, i)))}
@@ -86,6 +106,9 @@ def read_times(
         if by_clock:
             clocks = [(split_time(a), split_time(b)) for a, b in pairs]
             durations = [(b[1] - a[1]) % DAY_S if a and b else 0.0 for a, b in clocks]
+        elif timing.epochs:
+            spans = zip(numbers, seconds(timing.end), strict=True)
+            durations = [(last - first + 1) * EPOCH_S for first, last in spans]
         else:
             durations = [b and b - a for a, b in zip(onsets, seconds(timing.end), strict=True)]
     return onsets, durations, start

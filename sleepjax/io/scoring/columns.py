@@ -88,7 +88,10 @@ def find_header(rows: Sequence[Row], name: str, column: str | None) -> Table:
         return sum(bool(role(cell)) or fold(cell) == wanted for cell in row.cells)
 
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0] if rows else 0
-    scores = [score(row) * (len(row.cells) > 1 or width == 1) for row in rows[:_HEADER_WITHIN]]
+    scores = [score(row) for row in rows[:_HEADER_WITHIN]]
+    # One known word makes a header only if the row is shaped as the data is.
+    shaped = [(len(row.cells) == 1) == (width == 1) for row in rows[:_HEADER_WITHIN]]
+    scores = [s if s > 1 or fits else 0 for s, fits in zip(scores, shaped, strict=True)]
     data = [i for i, row in enumerate(rows[:_HEADER_WITHIN]) if _is_data(row)]
     scores = [s if s > 1 or not data or i < data[0] else 0 for i, s in enumerate(scores)]
     best = max(scores, default=0)

@@ -11,6 +11,7 @@ from sleepjax.io.text import parse_number
 _FLAGS = re.IGNORECASE | re.MULTILINE
 _RATE = re.compile(r'^[ "]{0,9}rate: {0,9}([0-9][0-9.,]{0,9}) {0,9}s', _FLAGS)
 _START = re.compile(r'^[ "]{0,9}start time:([^;"\n]*)', _FLAGS)
+_SEPARATOR = re.compile(r'[;\t]|,(?![ "]?[0-9])')
 
 
 def matches(text: str) -> bool:
@@ -22,8 +23,9 @@ def read(text: str, name: str, legend: Legend) -> Hypnogram:
     rate, header = _RATE.search(text), _START.search(text)
     assert rate and header
     stamps, labels = [], []
-    for line, row in enumerate(text.split("\n"), 1):
-        stamp, label, *_ = (cell.strip(' "') for cell in re.split("[;\t]", f"{row.strip()};"))
+    top = text.count("\n", 0, header.start()) + 1
+    for line, row in enumerate(text.split("\n")[top:], top + 1):
+        stamp, label, *_ = (cell.strip(' "') for cell in _SEPARATOR.split(f"{row.strip()};"))
         if stamp[:1].isdigit():
             stamps.append((line, stamp))
             labels.append(label)
@@ -32,7 +34,7 @@ def read(text: str, name: str, legend: Legend) -> Hypnogram:
     start, onsets = read_clock(stamps, name)
     first, stated = split_time(stamps[0][1]), split_time(header[1])
     if first and stated and not first[0] and 0 <= first[1] - stated[1] + 60 < 7200:
-        day, _ = read_clock([(text.count("\n", 0, header.start()) + 1, header[1])], name)
+        day, _ = read_clock([(top, header[1])], name)
         start = start.replace(day.year, day.month, day.day)
     page = parse_number(rate[1]) or 0.0
     events = [

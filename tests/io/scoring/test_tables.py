@@ -32,6 +32,10 @@ SAME_NIGHT = {
     "json under a key": json.dumps({"id": 7, "stages": NIGHT.split()}),
     "json records": "[" + table("", '{{"onset": {s}, "stage": "{x}"}},')[:-1] + "]",
     "title": table("Night 1, scored by AB\n", "{x}"),
+    "details above a list": table("Name,AB\nStart,22:30:00\nEpoch length,30", "{x}"),
+    "domino with a title and commas": table(
+        "2019 study\nStart Time: 14.03.2019 23:58:30\nRate: 30 s\n", "{t}.000,{x}"
+    ),
     "bracketed title": table("[HypnogramAASM]", "{x}"),
     "marker in a list": "Lights off\n" + table("", "{x}") + "\nLights on",
     "trailing commas": table("stage,,", "{x},,"),

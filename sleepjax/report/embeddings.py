@@ -1,7 +1,6 @@
 """Maps of embeddings by stage, by person and by domain."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,7 +16,6 @@ from sleepjax.report.style import grid, legend, marker, plain
 
 _METHOD_NAMES = {"tsne": "t-SNE", "umap": "UMAP", "pca": "PCA"}
 _MOST_NAMED_GROUPS = 24
-_DOTS: dict[str, Any] = {"s": 9, "alpha": 0.65, "linewidths": 0}
 
 
 def plot_embeddings(
@@ -116,12 +114,15 @@ def plot_information(models: Mapping[str, tuple[ArrayLike, ArrayLike]]) -> Figur
 def _draw_groups(
     ax: Axes, points: np.ndarray, groups: np.ndarray, names: Sequence[str], title: str
 ) -> None:
-    ax.scatter(*points[groups == UNSCORED].T, s=7, color=PALE, linewidths=0)
+    ax.scatter(
+        points[groups == UNSCORED, 0], points[groups == UNSCORED, 1], s=7, color=PALE, linewidths=0
+    )
     # Groups take turns, or the last would hide the others just where they are well mixed.
     turns = max(_MOST_NAMED_GROUPS // len(names), 1)
     for turn in range(turns):
+        (x, y), own = points[turn::turns].T, groups[turn::turns]
         handles = [
-            ax.scatter(*points[groups == i][turn::turns].T, color=ink, marker=marker(i), **_DOTS)
+            ax.scatter(x[own == i], y[own == i], s=9, color=ink, marker=marker(i), alpha=0.65, lw=0)
             for i, ink in enumerate(colors(names))
         ]
     ax.set_title(title, size=10)

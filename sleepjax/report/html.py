@@ -91,8 +91,8 @@ def run_report(
         What the run's ``config.json`` holds.
     metrics : mapping
         What ``evaluation.agreement`` returns, with any of ``class_names``, ``scored_on`` (such as
-        "test people"), ``simulated``, ``ece``, ``brier`` and ``folds`` (each fold's own scores).
-        Without scores, only the curves and the settings are shown.
+        "test people"), ``complete``, ``simulated``, ``ece``, ``brier`` and ``folds`` (each fold's
+        own scores). Without scores, only the curves and the settings are shown.
     logs : mapping
         Each fold's records, as :func:`~sleepjax.report.plot_curves` takes them.
     """

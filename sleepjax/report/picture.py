@@ -75,7 +75,7 @@ def _hypnogram(hypnogram: Hypnogram) -> dict[str, Any]:
 def _spectrogram(recording: Recording, has_signal: np.ndarray) -> dict[str, Any]:
     freqs, decibels = spectrogram(recording.data[:, 0], recording.sfreq, len(has_signal))
     decibels[~has_signal] = np.nan
-    panel = {"channel": recording.ch_names[0], "image": None, "ticks": {}}
+    panel: dict[str, Any] = {"channel": recording.ch_names[0], "image": None, "ticks": {}}
     if np.isnan(decibels).all():
         return panel
     low, high = color_limits(decibels)

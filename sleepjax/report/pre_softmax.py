@@ -1,6 +1,6 @@
 """Scatter plots of outputs before and after the softmax; a dot is an epoch."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,7 +16,10 @@ from sleepjax.report.palette import color, colors
 from sleepjax.report.style import grid, plain
 
 _MOST_DOTS = 5000
-_SIDES = {"pre_softmax": ("Pre-softmax", np.asarray), "post_softmax": ("Probability", softmax)}
+_SIDES: dict[str, tuple[str, Callable[[np.ndarray], np.ndarray]]] = {
+    "pre_softmax": ("Pre-softmax", np.asarray),
+    "post_softmax": ("Probability", softmax),
+}
 
 
 def plot_softmax(

@@ -133,6 +133,7 @@ def test_a_run_shows_curves_folds_people_and_settings():
         "class_names": names,
         "scored_on": "test people",
         "simulated": True,
+        "complete": False,
         "ece": 0.0,
         "brier": None,
         "folds": {"fold-0": agreement(y, predicted, None, names)},
@@ -143,6 +144,7 @@ def test_a_run_shows_curves_folds_people_and_settings():
     for words in (
         "Scores are on test people",
         "Simulated signals",
+        "Unfinished",
         "Calibration error 0.000",
         "fold-0 4 0.750 0.636 0.778",
         "p 2 1.000 1.000 1.000 1.00 1.00 –",

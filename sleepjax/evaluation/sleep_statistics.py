@@ -121,7 +121,7 @@ def sleep_statistics(hypnogram: Hypnogram) -> dict[str, Any]:
         return result
     onset, period = int(asleep[0]), stages[asleep[0] : asleep[-1] + 1]
     awake = period[period != UNSCORED] == wake
-    rem = np.flatnonzero(period == names.index("REM")) if "REM" in names else []
+    rem = np.flatnonzero(period == (*names, "REM").index("REM"))
     result |= {f"{n.lower()}_pct": 100 * time[n] / total for n in _SLEEP_STAGES if n in time}
     return result | {
         "sleep_latency_min": onset * minutes,

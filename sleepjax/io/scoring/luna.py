@@ -20,7 +20,7 @@ def matches(text: str) -> bool:
 
 def read(text: str, name: str, legend: Legend) -> Hypnogram:
     """Read rows of class, instance, channel, start, stop and meta, or the shorter forms."""
-    rows = []
+    rows: list[tuple[int, str, str, str]] = []
     for line, cells in split_rows(text, name):
         cells = cells[0].split() if len(cells) == 1 else cells
         if cells[0].startswith("#") or cells[0].lower() == "class":
@@ -30,7 +30,8 @@ def read(text: str, name: str, legend: Legend) -> Hypnogram:
         require(len(cells) > 2, f"{name}, line {line}: give at least a class, a start and a stop.")
         at = _START_COLUMN[min(len(cells), 6)]
         label = cells[1] if at > 1 and codes.key(cells[0]) == "sleepstage" else cells[0]
-        rows.append((line, label, *(re.sub(r"-(?=\d+:\d\d:)", " ", c) for c in cells[at : at + 2])))
+        begin, stop = (re.sub(r"-(?=\d+:\d\d:)", " ", cell) for cell in cells[at : at + 2])
+        rows.append((line, label, begin, stop))
     stamps = [(line, begin) for line, _, begin, _ in rows if _elapsed(begin) is None]
     require(
         len(stamps) in (0, len(rows)) or not split_time(stamps[0][1]),

@@ -35,6 +35,9 @@ def read(
         return counts[label] == 1 and bool(prose or _DECORATION.fullmatch(label))
 
     first = next((i for i, (_, label) in enumerate(labels) if not is_title(label)), len(labels))
+    if not titled and labels[0][1] == "-" and counts["-"] == 1:
+        warn(f"{name}, line {labels[0][0]}: '-' was taken for a unit. If it is an epoch, write ?.")
+        first = 1
     comments = "\n".join([comments, *(label for _, label in labels[:first])])[:4096]
     stated = _EPOCH_LENGTH.search(comments)
     epoch_s = float(stated[1]) if stated else EPOCH_S

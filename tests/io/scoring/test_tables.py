@@ -193,6 +193,12 @@ def test_an_empty_line_in_a_list_is_skipped_and_reported(read):
     assert read("W\n\nW\n\nN1\n\n").stages.tolist() == [0, 0, 1]
 
 
+def test_a_lone_dash_under_the_heading_is_a_unit_and_is_reported(read):
+    with pytest.warns(SleepjaxWarning, match="line 2: '-' was taken for a unit"):
+        assert read("stage\n-\nW\nN1").labels == ["W", "N1"]
+    assert read("stage\n-\nW\n-").labels == ["unscored", "W", "unscored"]
+
+
 def test_a_list_may_state_its_epoch_length(read):
     text = "".join(f"{x}\n" * 6 for x in NIGHT.split() * 90)
     with pytest.warns(SleepjaxWarning, match="every 6 lines"):

@@ -165,7 +165,7 @@ def read_table(path: str | Path, columns: Collection[str]) -> list[dict[str, str
     rows = [row for row in split_rows(read_text(path), str(path)) if row.cell(0)[:1] != "#"]
     wanted = {fold(column) for column in columns}
     headers = [i for i, row in enumerate(rows) if wanted & {fold(cell) for cell in row.cells}]
-    require(headers, f"{path} has no header. Name a column {' or '.join(columns)}.")
+    require(headers, f"{path} has no header. Name a column {next(iter(columns))!r}.")
     header, *body = rows[headers[0] :]
     keys = [fold(cell).replace(" ", "_") for cell in header.cells]
     for key, count in Counter(filter(None, keys)).items():

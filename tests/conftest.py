@@ -1,6 +1,8 @@
 """Settings and fixtures for the whole suite."""
 
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -13,9 +15,34 @@ os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+def pytest_configure(config):
+    """Give the suite's processes one compilation cache, apart from the user's."""
+    if "SLEEPJAX_CACHE" not in os.environ:
+        folder = os.environ["SLEEPJAX_CACHE"] = tempfile.mkdtemp(prefix="sleepjax-tests-")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real recordings and reference values beside the checkout."""
     if not SHARED.is_dir():
         pytest.skip("needs the real recordings and reference values in ../shared")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def tiny_store(tmp_path_factory):
+    """Six people's feature vectors."""
+    from tests.support import cohort
+
+    return cohort(tmp_path_factory.mktemp("tiny") / "store")
+
+
+@pytest.fixture(scope="session")
+def tiny_config(tmp_path_factory):
+    """A config file under which ``erm`` learns ``tiny_store`` in a moment."""
+    from tests.support import TINY_TOML
+
+    path = tmp_path_factory.mktemp("config") / "tiny.toml"
+    path.write_text(TINY_TOML)
+    return path

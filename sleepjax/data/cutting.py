@@ -48,9 +48,7 @@ class Pages:
         """Lay the first scorer's grid over the whole recording, and put every scoring on it."""
         if not scorings:
             return cls(stages=np.full((1, recording.n_epochs), UNSCORED, np.int8))
-        for scoring in scorings:
-            alignment.align(scoring, recording)  # for its checks of lengths and clocks
-        begins_s = [s.offset_s + alignment._shift(s, recording) for s in scorings]
+        begins_s = [alignment.first_onset_s(scoring, recording) for scoring in scorings]
         page_s = SHORT_PAGE_S if scorings[0].epoch_s == SHORT_PAGE_S else EPOCH_S
         # A grid that starts just before the signal would lose a whole page for that moment.
         begin_s = max((begins_s[0] + 1) % page_s - 1, 0.0)

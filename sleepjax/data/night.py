@@ -8,21 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sleepjax.core import EPOCH_S, UNSCORED, Hypnogram, InputSpec, Recording, SleepjaxWarning
+from sleepjax.core import EPOCH_S, UNSCORED, InputSpec, Recording, SleepjaxWarning
 from sleepjax.core.errors import require
-from sleepjax.data.cutting import Pages, sleep_span
-from sleepjax.data.preprocess import Preprocess
+from sleepjax.data.cutting import sleep_span
+from sleepjax.data.labels import read_labels
+from sleepjax.data.preprocess import Preprocess, require_epochs
 from sleepjax.data.quality import assess_features
 from sleepjax.data.writer import NightArrays
-from sleepjax.evaluation.consensus import majority, soft_consensus
+from sleepjax.evaluation.consensus import soft_consensus
 from sleepjax.io.layouts.base import NightFiles
 from sleepjax.io.layouts.npz import Epochs, read_epochs
 from sleepjax.io.recordings.arrays import open_array
-from sleepjax.io.recordings.dreem import read_dreem_hypnogram
 from sleepjax.io.recordings.read import load_channels, open_source
 from sleepjax.io.recordings.source import check_size
 from sleepjax.io.scoring.codes import parse_codes, stages_of, unknown_label
-from sleepjax.io.scoring.read import read_scoring
 
 _WARNINGS = threading.Lock()
 """Held while warnings are caught, which only one thread at a time can do."""
@@ -54,6 +53,7 @@ class Prepared:
     arrays: NightArrays
     spec: InputSpec
     doubts: tuple[str, ...] = ()
+    simulated: bool = False
 
 
 def prepare_night(files: NightFiles, settings: Settings) -> Prepared:
@@ -62,19 +62,18 @@ def prepare_night(files: NightFiles, settings: Settings) -> Prepared:
     if files.recording.suffix.lower() == ".npz":
         return _from_epochs(files, settings)
     source = open_source(files.recording)
-    recording = load_channels(
-        source, files.channels or settings.channels, files.unit or settings.unit
-    )
-    if not recording.n_epochs:
-        settings.preprocess.apply(recording)  # says that it is too short
+    channels, unit = files.channels or settings.channels, files.unit or settings.unit
+    recording = load_channels(source, channels, unit)
+    require_epochs(recording)
     with _WARNINGS, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SleepjaxWarning)
-        pages = Pages.of(recording, _scorings(files, settings))
+        codes = files.codes or settings.codes or files.usual_codes
+        labels = read_labels(files, recording, codes, annotated=source.annotated)
     doubts = [*source.damage, *(str(w.message) for w in caught if w.category is SleepjaxWarning)]
-    y = majority(pages.stages)
+    pages, y = labels.pages, labels.y
     keep = _kept(files, settings, y, pages.page_s)
     x, flags = pages.cut(recording, keep, settings.preprocess)
-    notes = list(recording.notes)
+    notes = [note for note in (*recording.notes, labels.note) if note and note not in doubts]
     if pages.begin_s or pages.page_s != EPOCH_S:
         notes.append(
             f"Epochs follow the scorer's {pages.page_s:g}-s pages from {pages.begin_s:g} s."
@@ -89,19 +88,8 @@ def prepare_night(files: NightFiles, settings: Settings) -> Prepared:
         annotations={"soft": soft_consensus(pages.stages[:, keep])} if settings.soft else {},
         notes=tuple(notes),
     )
-    return _of_waveforms(arrays, recording, settings, doubts)
-
-
-def _scorings(files: NightFiles, settings: Settings) -> list[Hypnogram]:
-    codes = settings.codes or files.codes
-    scorings = [read_scoring(path, codes=codes) for path in files.scorings]
-    if files.recording.suffix.lower() in (".h5", ".hdf5"):
-        return _with_own_hypnogram(scorings, read_dreem_hypnogram(files.recording))
-    return scorings
-
-
-def _with_own_hypnogram(scorings: list[Hypnogram], own: Hypnogram | None) -> list[Hypnogram]:
-    return scorings or ([own] if own else [])
+    prepared = _of_waveforms(arrays, recording, settings, doubts)
+    return dataclasses.replace(prepared, simulated=source.simulated)
 
 
 def _kept(files: NightFiles, settings: Settings, y: np.ndarray, page_s: float) -> slice:
@@ -162,7 +150,7 @@ def _stages(files: NightFiles, epochs: Epochs, settings: Settings) -> np.ndarray
     """A file's ``y``: our own numbers or stage names, unless codes say otherwise."""
     if epochs.y is None:
         return np.full(len(epochs.x), UNSCORED, np.int8)
-    legend = settings.codes or parse_codes(files.codes or "dreem")
+    legend = parse_codes(files.codes or settings.codes or "dreem")
     values = epochs.y
     if values.dtype.kind == "f":
         values = np.where(np.isnan(values), "unscored", values.astype(str))
@@ -185,16 +173,11 @@ def _of_waveforms(
     )
     if recording.sfreq < 0.7 * spec.sfreq:
         doubts.append(
-            f"{recording.name} was recorded at {recording.sfreq:g} Hz, so it holds nothing above "
-            f"{recording.sfreq / 2:g} Hz although it is stored at {spec.sfreq:g} Hz. "
+            f"Nights recorded at {recording.sfreq:g} Hz hold nothing above "
+            f"{recording.sfreq / 2:g} Hz, although they are stored at {spec.sfreq:g} Hz. "
             f"Consider --sfreq {recording.sfreq:g}."
         )
     assert arrays.flags is not None
     if np.mean(arrays.flags != 0) > 0.5:
         doubts.append(f"{recording.name} is mostly flat, clipped or missing. Try another channel.")
-    notes = tuple(dict.fromkeys((*arrays.notes, *doubts)))
-    return Prepared(
-        arrays=dataclasses.replace(arrays, notes=notes),
-        spec=spec,
-        doubts=tuple(dict.fromkeys(doubts)),
-    )
+    return Prepared(arrays=arrays, spec=spec, doubts=tuple(dict.fromkeys(doubts)))

@@ -10,14 +10,16 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from sleepjax.core import InputError, InputSpec, SleepjaxError
+import numpy as np
+
+from sleepjax.core import UNSCORED, InputError, InputSpec, SleepjaxError
 from sleepjax.core.config import differences, from_dict, to_dict
 from sleepjax.core.errors import require, warn
 from sleepjax.data.night import Prepared, Settings, prepare_night
 from sleepjax.data.preprocess import Preprocess, resolve_preprocess
-from sleepjax.data.store import Store
+from sleepjax.data.store import INDEX, Store
 from sleepjax.data.writer import StoreWriter
-from sleepjax.io.layouts.base import NightFiles
+from sleepjax.io.layouts.base import NightFiles, some
 from sleepjax.io.layouts.find import find_nights
 from sleepjax.io.recordings.labels import parse_label
 from sleepjax.io.recordings.units import require_unit
@@ -119,15 +121,18 @@ def prepare(
                 "options": options,
                 "request": _hash(request),
                 "skipped": skipped,
-                "doubts": _doubts(writer, nights),
+                "doubts": _doubts(writer),
             }
             spec = _spec(writer)
             done = to_dict(settings.preprocess.at_rate_of(spec.sfreq)) if spec.is_waveform else {}
-            store = writer.finish(preprocessing=done, simulated=False, prepared=report)
+            simulated = any(entry["origin"]["simulated"] for entry in writer.entries)
+            store = writer.finish(preprocessing=done, simulated=simulated, prepared=report)
     for name, reason in report["skipped"].items():
         warn(f"Left out {name}: {reason}")
-    for doubt in report["doubts"]:
+    for doubt in report["doubts"][:_MAX_LISTED]:
         warn(doubt)
+    if (more := len(report["doubts"]) - _MAX_LISTED) > 0:
+        warn(f"{more} more doubts are listed in {Path(out) / INDEX}.")
     return store
 
 
@@ -158,14 +163,14 @@ def _write_nights(
                 running.append((night, pool.submit(prepare_night, night, settings)))
             night, future = running.popleft()
             try:
-                _append(writer, future.result(), stamps[night.name])
+                _append(writer, future.result(), night, stamps[night.name])
             except InputError as error:
                 skipped[night.name] = str(error)
             advance()
     return skipped
 
 
-def _append(writer: StoreWriter, night: Prepared, stamp: str) -> None:
+def _append(writer: StoreWriter, night: Prepared, files: NightFiles, stamp: str) -> None:
     name, doubts = night.arrays.name, list(night.doubts)
     spec = _spec(writer) if writer.entries else night.spec
     require(
@@ -173,13 +178,20 @@ def _append(writer: StoreWriter, night: Prepared, stamp: str) -> None:
         f"It holds {night.spec}, which are not those of the nights before it ({spec}). "
         "Prepare it on its own.",
     )
-    if _derivations(night.spec) != _derivations(spec):
+    if not files.channels and _derivations(night.spec) != _derivations(spec):
         doubts.append(
             f"{name} was read from {', '.join(night.spec.ch_names)}, but the first night from "
             f"{', '.join(spec.ch_names)}. Give --channel to insist on one."
         )
+    origin = {
+        "name": name,
+        "stamp": stamp,
+        "doubts": doubts,
+        "simulated": night.simulated,
+        "scored": bool(np.any(night.arrays.y != UNSCORED)),
+    }
     try:
-        writer.append(night.arrays, spec, {"name": name, "stamp": stamp, "doubts": doubts})
+        writer.append(night.arrays, spec, origin)
     except OSError as error:
         raise SleepjaxError(
             f"{writer.folder} cannot be written: {error.strerror}. Mend that, and the same "
@@ -187,11 +199,12 @@ def _append(writer: StoreWriter, night: Prepared, stamp: str) -> None:
         ) from error
 
 
-def _doubts(writer: StoreWriter, nights: list[NightFiles]) -> list[str]:
-    doubts = [doubt for entry in writer.entries for doubt in entry["origin"]["doubts"]]
-    bare = [night.name for night in nights if not night.scorings]
-    if bare and len(bare) < len(nights):
-        doubts.append(f"No scoring was found for {_some(bare)}, so they are stored unlabelled.")
+def _doubts(writer: StoreWriter) -> list[str]:
+    origins = [entry["origin"] for entry in writer.entries]
+    doubts = list(dict.fromkeys(doubt for origin in origins for doubt in origin["doubts"]))
+    bare = [origin["name"] for origin in origins if not origin["scored"]]
+    if 0 < len(bare) < len(origins):
+        doubts.insert(0, f"These nights have no scoring, and are stored unlabelled: {some(bare)}.")
     return doubts
 
 
@@ -199,11 +212,6 @@ def _nothing_read(source: str | Path, skipped: Mapping[str, str]) -> str:
     reasons = [f"\n  {name}: {reason}" for name, reason in skipped.items()]
     more = f"\n  and {len(reasons) - _MAX_LISTED} more" * (len(reasons) > _MAX_LISTED)
     return f"No night in {source} could be read.{''.join(reasons[:_MAX_LISTED])}{more}"
-
-
-def _some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MAX_LISTED} more" * (len(names) > _MAX_LISTED)
-    return ", ".join(names[:_MAX_LISTED]) + more
 
 
 def _spec(writer: StoreWriter) -> InputSpec:
@@ -218,7 +226,9 @@ def _derivations(spec: InputSpec) -> list[tuple[str, str]]:
 
 def _stamp(night: NightFiles, options: Mapping[str, Any]) -> str:
     """A hash that changes with a night's files, or with what is done to them."""
-    found = [path.stat() for path in (night.recording, *night.scorings) if path.exists()]
+    found = [
+        path.stat() for path in (night.recording, *night.scoring_files) if os.access(path, os.F_OK)
+    ]
     return _hash((night, options, [(stat.st_size, stat.st_mtime_ns) for stat in found]))
 
 

@@ -110,16 +110,7 @@ class Preprocess:
             :class:`~sleepjax.core.Flag` bits, ``uint8``.
         """
         n_epochs, n_channels = recording.n_epochs, len(recording.ch_names)
-        require(
-            n_epochs,
-            f"{recording.name} lasts {recording.duration_s:g} s, which is too short to stage: "
-            f"one epoch is {EPOCH_S:g} s. Give a longer recording.",
-        )
-        require(
-            recording.sfreq >= 1,
-            f"{recording.name} is sampled at {recording.sfreq:g} Hz, too slowly to be EEG. "
-            "Choose another channel.",
-        )
+        require_epochs(recording)
         n_samples = self.at_rate_of(recording.sfreq).spec(recording.ch_names).shape[0]
         check_size(recording.name, recording.duration_s, n_epochs * n_samples * n_channels)
         x = np.empty((n_epochs, n_samples, n_channels), np.float32)
@@ -215,6 +206,20 @@ def resolve_preprocess(choice: "str | Path | Mapping[str, Any] | Preprocess") ->
         values, where = {"preset": str(choice)}, "preprocess"
     base = choose("preprocessing preset", str(values.pop("preset", "default")), PRESETS)
     return override(base, values, where)
+
+
+def require_epochs(recording: Recording) -> None:
+    """Refuse a recording that is too short or too slow to stage."""
+    require(
+        recording.n_epochs,
+        f"{recording.name} lasts {recording.duration_s:g} s, which is too short to stage: "
+        f"one epoch is {EPOCH_S:g} s. Give a longer recording.",
+    )
+    require(
+        recording.sfreq >= 1,
+        f"{recording.name} is sampled at {recording.sfreq:g} Hz, too slowly to be EEG. "
+        "Choose another channel.",
+    )
 
 
 def _quantile(ordered: np.ndarray, q: float) -> float:

@@ -12,9 +12,7 @@ from sleepjax.core.errors import choose, require
 from sleepjax.core.files import atomic
 from sleepjax.data.simulate import architecture, physiology
 from sleepjax.data.simulate.device import DEVICES, Device
-
-EQUIPMENT = "sleepjax-simulated"
-"""The EDF+ equipment code of every simulated file."""
+from sleepjax.io.recordings.edf import SIMULATOR as EQUIPMENT
 
 _EVENING = datetime(2000, 1, 1, 22, 30)
 _SLEEP_EDF_STAGES = "W123R"

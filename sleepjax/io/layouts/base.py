@@ -1,8 +1,9 @@
 """What a layout is, and the listing of a folder that all layouts share."""
 
 import os
+import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,10 +20,12 @@ class NightFiles:
     ----------
     scorings : tuple of Path
         One for each scorer, the foremost first; empty if the night is unlabelled.
-    codes : str or None
-        The scheme of the scoring's integers, where the cohort has one.
-    channels, unit
-        What to read in this night, where a manifest says.
+    candidates : tuple of Path
+        In place of ``scorings``, files of which the first that holds stages is the scoring.
+    usual_codes : str or None
+        The scheme of the cohort's integers, unless the user gives another.
+    channels, unit, codes
+        How to read this night, where a manifest says.
     trim_wake_min : float or None
         Minutes of wake that it is usual to keep on either side of sleep.
     problem : str
@@ -33,11 +36,17 @@ class NightFiles:
     subject: str
     recording: Path
     scorings: tuple[Path, ...] = ()
-    codes: str | None = None
+    candidates: tuple[Path, ...] = ()
+    usual_codes: str | None = None
     channels: tuple[str, ...] = ()
     unit: str | None = None
+    codes: str | None = None
     trim_wake_min: float | None = None
     problem: str = ""
+
+    @property
+    def scoring_files(self) -> tuple[Path, ...]:
+        return (*self.scorings, *self.candidates)
 
 
 @dataclass(frozen=True)
@@ -70,11 +79,7 @@ def list_files(source: Path) -> list[Path]:
         seen.add(real)
         names += [name for name in folders if name.lower().endswith(".mff")]
         files += [Path(folder, name) for name in names if not name.startswith((".", "~$"))]
-        folders[:] = sorted(
-            name
-            for name in (folders if source.is_dir() else ())
-            if not name.startswith((".", "__MACOSX")) and name not in names
-        )
+        folders[:] = _subfolders(folders, names) if source.is_dir() else []
         require(
             len(files) <= MAX_FILES,
             f"{source} holds more than {MAX_FILES:,} files. Give the cohort's own folder.",
@@ -82,16 +87,45 @@ def list_files(source: Path) -> list[Path]:
     return sorted(files)
 
 
-def grouped(files: Iterable[Path], key: Callable[[Path], str | None]) -> dict[str, list[Path]]:
-    """The files that have a key, by their key."""
-    groups = defaultdict(list)
-    for file in files:
-        if found := key(file):
-            groups[found].append(file)
-    return dict(groups)
+def pair(
+    recordings: Mapping[Path, Hashable],
+    scorings: Mapping[Path, Hashable],
+    fits: Callable[[Path, Path], bool] = lambda recording, scoring: True,
+) -> dict[Path, list[Path]]:
+    """Give each scoring to the nearest recording that has the same key and ``fits``.
+
+    A scoring that is equally near to the recordings of several folders goes to none.
+    """
+    beneath = defaultdict(list)
+    for recording, key in recordings.items():
+        for folder in recording.parents:
+            beneath[folder, key].append(recording)
+    paired: dict[Path, list[Path]] = {recording: [] for recording in recordings}
+    for scoring, key in scorings.items():
+        near = next((beneath[f, key] for f in scoring.parents if (f, key) in beneath), [])
+        folders = set(scoring.parent.parts)
+        apart = {r: len(folders ^ set(r.parent.parts)) for r in near if fits(r, scoring)}
+        least = min(apart.values(), default=0)
+        nearest = [recording for recording in apart if apart[recording] == least]
+        if len({recording.parent for recording in nearest}) == 1:
+            for recording in nearest:
+                paired[recording].append(scoring)
+    return paired
 
 
-def nearest(recording: Path, scorings: Iterable[Path]) -> list[Path]:
-    """Those of ``scorings`` that share the most folders with ``recording``."""
-    depths = {file: len(set(file.parents) & set(recording.parents)) for file in scorings}
-    return [file for file, depth in depths.items() if depth == max(depths.values())]
+def keyed(files: Iterable[Path], pattern: str) -> dict[Path, str]:
+    """The files whose names match, in any case, each with the pattern's first group as its key."""
+    matches = ((file, re.fullmatch(pattern, file.name, re.IGNORECASE)) for file in files)
+    return {file: match[1].upper() for file, match in matches if match}
+
+
+def some(names: Sequence[str], limit: int = 10) -> str:
+    """The first few of ``names``, for a message."""
+    return ", ".join(names[:limit]) + f" and {len(names) - limit} more" * (len(names) > limit)
+
+
+def _subfolders(folders: list[str], files: list[str]) -> list[str]:
+    """Those to look in: not hidden ones, nor the copies that a BIDS data set keeps."""
+    is_bids = "dataset_description.json" in files or "participants.tsv" in files
+    passed = {"__MACOSX", *files, *(("derivatives", "sourcedata") if is_bids else ())}
+    return sorted(name for name in folders if not name.startswith(".") and name not in passed)

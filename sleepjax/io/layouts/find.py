@@ -1,18 +1,32 @@
 """The table of layouts, and telling which one a folder has."""
 
 import dataclasses
-from collections import Counter
+import os
+import re
+from collections import defaultdict
 from pathlib import Path
 
-from sleepjax.core.errors import InputError, choose, require
-from sleepjax.io.layouts import npz, sleep_edf
-from sleepjax.io.layouts.base import Layout, NightFiles, list_files
+from sleepjax.core.errors import InputError, choose, require, warn
+from sleepjax.io.layouts import bids, dod, hmc, isruc, manifest, mass, npz, nsrr, pairs, sleep_edf
+from sleepjax.io.layouts.base import Layout, NightFiles, list_files, some
 
-LAYOUTS: dict[str, Layout] = {
+_COHORTS = {
     "sleep-edf": sleep_edf.LAYOUT,
-    "npz": npz.LAYOUT,
+    "isruc": isruc.LAYOUT,
+    "hmc": hmc.LAYOUT,
+    "shhs": nsrr.SHHS,
+    "nsrr": nsrr.LAYOUT,
+    "mass": mass.LAYOUT,
+    "dod": dod.LAYOUT,
+    "bids": bids.LAYOUT,
 }
-"""The layouts by name, in the order in which they are tried."""
+LAYOUTS: dict[str, Layout] = {
+    **_COHORTS,
+    "pairs": pairs.LAYOUT,
+    "npz": npz.LAYOUT,
+    "manifest": manifest.LAYOUT,
+}
+"""The layouts by name."""
 
 
 def find_nights(source: str | Path, layout: str | None = None) -> tuple[str, list[NightFiles]]:
@@ -21,29 +35,73 @@ def find_nights(source: str | Path, layout: str | None = None) -> tuple[str, lis
     Returns
     -------
     layout : str
-        The layout that was given or detected.
+        The layout that was given or detected. Those of a mixed folder are joined by ``+``.
     nights : list of NightFiles
         Sorted by name. Equal names are told apart by their folders.
     """
-    source = Path(source).expanduser().absolute()
+    source = Path(os.path.abspath(Path(source).expanduser()))  # noqa: PTH100
     tried = LAYOUTS if layout is None else {layout: choose("layout", layout, LAYOUTS)}
     require(source.exists(), f"{source} does not exist. Give a folder of nights, or a manifest.")
     files = list_files(source)
-    for name, candidate in tried.items():
-        nights = candidate.find(source, files)
-        if not source.is_dir() and name != "manifest":
-            nights = [night for night in nights if night.recording == source]
-        if nights:
-            return name, _named_apart(source, nights)
-    looked_for = "; ".join(f"{name}: {found.description}" for name, found in tried.items())
-    raise InputError(f"{source} holds no nights in a known layout. Looked for {looked_for}.")
+    found = {layout: _find(layout, source, files)} if layout else _detect(source, files)
+    found = {name: nights for name, nights in found.items() if nights}
+    if not found:
+        looked_for = "".join(f"\n  {name}: {entry.description}" for name, entry in tried.items())
+        raise InputError(f"{source} holds no nights. These were looked for:{looked_for}")
+    if len(found) > 1:
+        kinds = (f"{name} ({some([n.name for n in nights], 3)})" for name, nights in found.items())
+        warn(f"{source} mixes layouts: {', '.join(kinds)}. All were read; --layout picks one.")
+    return "+".join(found), _named_apart([night for nights in found.values() for night in nights])
 
 
-def _named_apart(source: Path, nights: list[NightFiles]) -> list[NightFiles]:
-    counts = Counter(night.name for night in nights)
-    named = []
+def _find(layout: str, source: Path, files: list[Path]) -> list[NightFiles]:
+    nights = LAYOUTS[layout].find(source, files)
+    if source.is_dir() or layout == "manifest":
+        return nights
+    return [night for night in nights if night.recording == source]
+
+
+def _detect(source: Path, files: list[Path]) -> dict[str, list[NightFiles]]:
+    """Each cohort takes the recordings that bear its names, and the rest are plain pairs."""
+    if listed := _find("manifest", source, files):
+        return {"manifest": listed}
+    rest = {night.recording: night for night in _find("pairs", source, files)}
+    if sum(file.suffix.lower() == ".npz" for file in files) > len(rest) and source.is_dir():
+        return {"npz": _find("npz", source, files)}
+    if source.suffix.lower() == ".npz":
+        return {"npz": _find("npz", source, [source])}
+    found = {}
+    for name in _COHORTS:
+        nights = [night for night in _find(name, source, files) if night.recording in rest]
+        plain = [rest.pop(night.recording) for night in nights]
+        found[name] = [_with_scoring_of(*both) for both in zip(nights, plain, strict=True)]
+    scorings = {file for nights in found.values() for n in nights for file in n.scoring_files}
+    return {**found, "pairs": [night for file, night in rest.items() if file not in scorings]}
+
+
+def _with_scoring_of(night: NightFiles, plain: NightFiles) -> NightFiles:
+    """A cohort's night, with a scoring of a like name where it lacks the cohort's own."""
+    if night.scoring_files:
+        return night
+    return dataclasses.replace(
+        night, scorings=plain.scorings, candidates=plain.candidates, usual_codes=None
+    )
+
+
+def _named_apart(nights: list[NightFiles]) -> list[NightFiles]:
+    namesakes = defaultdict(list)
     for night in nights:
-        if counts[night.name] > 1 and night.recording.is_relative_to(source):
-            night = dataclasses.replace(night, name=night.recording.relative_to(source).as_posix())
-        named.append(night)
+        namesakes[night.name].append(night)
+    named = []
+    for group in namesakes.values():
+        root = os.path.commonpath([night.recording.parent for night in group])
+        for night in group:
+            path = night.recording.relative_to(root).as_posix()
+            name = path if len(group) > 1 else night.name
+            named.append(dataclasses.replace(night, name=_flat(name), subject=_flat(night.subject)))
     return sorted(named, key=lambda night: night.name)
+
+
+def _flat(name: str) -> str:
+    """``name`` without separators, so that it can name a file of results."""
+    return re.sub(r"^(?:\.\./)+", "", name).replace("/", "_")

@@ -5,25 +5,23 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sleepjax.core.errors import InputError, choose
-from sleepjax.io.layouts.base import Layout, NightFiles, grouped, nearest
+from sleepjax.io.layouts.base import Layout, NightFiles, keyed, pair
 
-_RECORDING = re.compile(r"(SC4|ST7)\d{3}\w\w-PSG\.edf", re.IGNORECASE)
-_SCORING = re.compile(r"(SC4|ST7)\d{3}\w\w-Hypnogram\.edf", re.IGNORECASE)
+_NIGHT = r"((?:SC4|ST7)\d{3}\w)\w"
 
 
 def find(source: Path, files: list[Path]) -> list[NightFiles]:
     """Pair on the first seven characters; the eighth names the scorer."""
-    scorings = grouped(files, lambda f: f.name[:7].upper() if _SCORING.fullmatch(f.name) else None)
+    paired = pair(keyed(files, rf"{_NIGHT}-PSG\.edf"), keyed(files, rf"{_NIGHT}-Hypnogram\.edf"))
     return [
         NightFiles(
             name=file.name[:6].upper(),
             subject=person(file.name),
             recording=file,
-            scorings=tuple(nearest(file, scorings.get(file.name[:7].upper(), ()))),
+            scorings=tuple(scorings),
             trim_wake_min=30.0 if file.name.upper().startswith("SC") else None,
         )
-        for file in files
-        if _RECORDING.fullmatch(file.name)
+        for file, scorings in paired.items()
     ]
 
 
@@ -63,7 +61,7 @@ def fetch_sleep_edf(
         {"cassette": (age, 83, {"on_missing": "ignore"}), "telemetry": (temazepam, 22, {})},
     )
     wanted = list(range(count) if subjects is None else subjects)
-    url = f"{base_url.rstrip('/')}/" if base_url else module.BASE_URL
+    url = base_url.rstrip("/") if base_url else module.BASE_URL
     folder = Path(folder).expanduser()
     try:
         folder.mkdir(parents=True, exist_ok=True)

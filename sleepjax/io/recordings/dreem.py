@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from sleepjax.core import Hypnogram, InputError
+from sleepjax.core import InputError
 from sleepjax.core.errors import import_extra, require
-from sleepjax.io.recordings.source import Signal, Source, check_channel_count, check_size
+from sleepjax.io.recordings.source import Signal, Source, check_channel_count
 
 _DOD_SFREQ = 250.0
 
@@ -24,6 +24,7 @@ def open_dreem(path: Path) -> Source:
             "signals" in file,
             f"{path} is HDF5, but has no 'signals' group as Dreem's files do. Export it as EDF.",
         )
+        annotated = "hypnogram" in file
         described = {
             entry["path"].strip("/"): entry
             for entry in json.loads(file.attrs.get("description", "[]"))
@@ -46,21 +47,9 @@ def open_dreem(path: Path) -> Source:
                     )
                 )
     note = f"The file gives no sampling rate; assumed DOD's {_DOD_SFREQ:g} Hz."
-    return Source(name=str(path), signals=tuple(signals), notes=(note,) if assumed else ())
-
-
-def read_dreem_hypnogram(path: Path) -> Hypnogram | None:
-    """The consensus that the file holds beside its signals, if any."""
-    with _opened(path) as file:
-        if "hypnogram" not in file:
-            return None
-        check_size(str(path), 30.0 * file["hypnogram"].size)
-        stages = np.ravel(file["hypnogram"][()])
-        require(
-            np.isin(stages, range(-1, 5)).all(),
-            f"{path}: the hypnogram has codes other than Dreem's -1 to 4. Correct or remove it.",
-        )
-        return Hypnogram(stages=stages)
+    return Source(
+        name=str(path), signals=tuple(signals), notes=(note,) * assumed, annotated=annotated
+    )
 
 
 def _load(path: Path, key: str) -> np.ndarray:

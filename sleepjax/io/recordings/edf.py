@@ -15,7 +15,16 @@ from pathlib import Path
 import numpy as np
 
 from sleepjax.core.errors import InputError, require
-from sleepjax.io.recordings.source import Signal, Source, check_channel_count, check_size
+from sleepjax.io.recordings.source import (
+    MAX_GAP_SAMPLES,
+    Signal,
+    Source,
+    check_channel_count,
+    check_size,
+)
+
+SIMULATOR = "sleepjax-simulated"
+"""The equipment code in the header of a file that the simulator wrote."""
 
 _FIELDS = {
     "label": 16,
@@ -62,6 +71,12 @@ def is_edf(path: Path) -> bool:
         return file.read(8) in (b"0       ", b"\xffBIOSEMI")
 
 
+def is_annotations(path: Path) -> bool:
+    """Whether the file is an EDF+ of annotations alone, as a scoring is."""
+    require(path.is_file(), f"{path} is not a regular file.")
+    return all(field["label"].lower() in _ANNOTATIONS for field in _read_header(path)[1])
+
+
 def open_edf(path: Path) -> Source:
     """Read the header, and the onsets of the records if there may be gaps."""
     head, fields = _read_header(path)
@@ -83,6 +98,9 @@ def open_edf(path: Path) -> Source:
                 f"The recording stops {np.count_nonzero(gaps_s)} time(s), for "
                 f"{gaps_s.sum():g} s in all. The gaps keep their place in time."
             )
+    simulated = SIMULATOR.encode() in head[88:168]
+    if simulated:
+        notes.append("The signals are simulated.")
     signals = tuple(
         _signal(records, i, field, onsets_s) for i, field in enumerate(fields) if i not in notes_at
     )
@@ -92,6 +110,8 @@ def open_edf(path: Path) -> Source:
         start=_start(head, first_s),
         notes=tuple(notes),
         damage=damage,
+        annotated=bool(notes_at),
+        simulated=simulated,
     )
 
 
@@ -201,6 +221,12 @@ def _load(records: _Records, index: int, field: dict[str, str], onsets_s: np.nda
     gain = (high - low) / (digital_high - digital_low)
     size = (records.edges[index + 1] - records.edges[index]) // records.sample_bytes
     starts = np.rint(onsets_s * (size / records.duration_s)).astype(np.int64)
+    missing = starts[-1] - (records.count - 1) * size
+    require(
+        missing <= MAX_GAP_SAMPLES,
+        f"{records.path} claims gaps of {missing:.3g} samples, and the limit is "
+        f"{MAX_GAP_SAMPLES:.3g}. Export each night as a file of its own.",
+    )
     out = np.full(starts[-1] + size, np.nan, np.float32)
     done = 0
     for chunk in records.chunks(index, 0, records.count):

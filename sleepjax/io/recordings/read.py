@@ -19,7 +19,7 @@ from sleepjax.io.recordings.dreem import open_dreem
 from sleepjax.io.recordings.edf import is_edf, open_edf
 from sleepjax.io.recordings.labels import channel_kind
 from sleepjax.io.recordings.mne_raw import open_raw, open_with_mne
-from sleepjax.io.recordings.source import Source, check_size
+from sleepjax.io.recordings.source import MAX_SFREQ, Source, check_size
 from sleepjax.io.recordings.units import MICROVOLTS, require_unit, settle_unit, spreads
 
 READERS = {
@@ -161,8 +161,13 @@ def _load(
     used = [source.signals[i] for pick in picks for i, _ in pick.terms]
     for signal in used:
         require(
-            signal.n_times and 0 < signal.sfreq < np.inf,
+            signal.n_times and signal.sfreq > 0,
             f"{source.name}: {signal.label!r} has no samples or no rate. Choose another channel.",
+        )
+        require(
+            signal.sfreq <= MAX_SFREQ,
+            f"{source.name}: {signal.label!r} claims a rate of {signal.sfreq:g} Hz, and the limit "
+            f"is {MAX_SFREQ:,}. Check its header, or resample it.",
         )
     sfreq = max(signal.sfreq for signal in used)
     duration_s = max(signal.n_times / signal.sfreq for signal in used)

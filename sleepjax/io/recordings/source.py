@@ -10,6 +10,9 @@ from sleepjax.core.errors import require
 
 MAX_DAYS = 14
 MAX_CHANNELS = 2048
+MAX_SFREQ = 50_000
+MAX_GAP_SAMPLES = 2**26
+"""Samples that one channel's gaps may stand for: three days at 256 Hz."""
 MAX_SAMPLES = 2**29
 """Samples in all the channels that are read at once: 2 GB, or 24 channel-days at 256 Hz."""
 
@@ -49,6 +52,8 @@ class Source:
         What the reader found or assumed.
     damage : tuple of str
         What is wrong with the file, though it could be read.
+    annotated : bool
+        Whether the file has annotations of its own, which may be its scoring.
     """
 
     name: str
@@ -56,6 +61,8 @@ class Source:
     start: datetime | None = None
     notes: tuple[str, ...] = ()
     damage: tuple[str, ...] = ()
+    annotated: bool = False
+    simulated: bool = False
 
     def __post_init__(self) -> None:
         check_channel_count(self.name, len(self.signals))

@@ -1,0 +1,104 @@
+"""Reading a night's scorings, and making one label a page of them."""
+
+import contextlib
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sleepjax.core import EPOCH_S, UNSCORED, Hypnogram, InputError, Recording
+from sleepjax.core.errors import warn
+from sleepjax.data.cutting import Pages
+from sleepjax.evaluation.consensus import majority
+from sleepjax.io.layouts.base import NightFiles
+from sleepjax.io.scoring.codes import Codes
+from sleepjax.io.scoring.events import NoStagesError
+from sleepjax.io.scoring.read import read_scoring
+
+_SAME_NIGHT = 0.6
+"""Scorers of one night agree with its consensus on more than this share of epochs."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Labels:
+    """Each scorer's ``pages``, the stage ``y`` of each page, and a ``note`` of what was chosen."""
+
+    pages: Pages
+    y: np.ndarray
+    note: str = ""
+
+
+def read_labels(
+    files: NightFiles, recording: Recording, codes: Codes, *, annotated: bool
+) -> Labels:
+    """Align a night's scorings, or else the one that an ``annotated`` recording holds itself."""
+    scorings, note = _of_scorers(files.scorings, codes), ""
+    if files.candidates:
+        scorings, note = _first_with_stages(files.candidates, codes)
+    is_dreem = files.recording.suffix.lower() in (".h5", ".hdf5")
+    own = []
+    if annotated and (is_dreem or not scorings):
+        with contextlib.suppress(NoStagesError):
+            own = [read_scoring(files.recording, codes=codes)]
+    if own and len(scorings) > 1:
+        placed = [found for scoring in scorings if (found := _placed(scoring, own[0]))]
+        pages = Pages.of(recording, [*own, *placed])
+        voters = pages.stages[1:] if placed else pages.stages
+        return Labels(pages=dataclasses.replace(pages, stages=voters), y=pages.stages[0])
+    if not (scorings or own) and note:
+        warn(note)
+    pages = Pages.of(recording, scorings or own)
+    return Labels(pages=pages, y=majority(pages.stages), note=note if scorings else "")
+
+
+def _of_scorers(paths: tuple[Path, ...], codes: Codes) -> list[Hypnogram]:
+    """The foremost scorer's file must be readable; a night is not lost for another's."""
+    scorings = [read_scoring(path, codes=codes) for path in paths[:1]]
+    for path in paths[1:]:
+        try:
+            scorings.append(read_scoring(path, codes=codes))
+        except InputError as error:
+            warn(f"A scorer was left out: {error}")
+    return scorings
+
+
+def _first_with_stages(paths: tuple[Path, ...], codes: Codes) -> tuple[list[Hypnogram], str]:
+    """The scoring and, if there was a choice, which it is; or none, and why."""
+    reasons = []
+    for i, path in enumerate(paths):
+        try:
+            scoring = read_scoring(path, codes=codes)
+        except NoStagesError as error:
+            reasons.append(str(error))
+            continue
+        others = ", ".join(other.name for other in paths[i + 1 :])
+        return [scoring], f"Read the scoring from {path.name}, not {others}." if others else ""
+    return [], f"Stored unlabelled: {reasons[0]}"
+
+
+def _placed(scoring: Hypnogram, consensus: Hypnogram) -> Hypnogram | None:
+    """A scorer's list, moved to where it agrees with the consensus that came with the signal.
+
+    DOD's lists carry no times, and many are longer or shorter than their night.
+    """
+    n, reach = len(consensus), abs(len(scoring) - len(consensus))
+    if not reach:
+        return scoring
+    padded = np.pad(scoring.stages, (reach, 2 * reach), constant_values=UNSCORED)
+    shifts = sorted(range(-reach, reach + 1), key=abs)
+    scored = consensus.stages != UNSCORED
+
+    def agreed(shift: int) -> int:
+        return np.count_nonzero((padded[reach + shift :][:n] == consensus.stages) & scored)
+
+    shift = max(shifts, key=agreed)
+    stages = padded[reach + shift :][:n]
+    lengths = f"{scoring.name} has {len(scoring)} epochs and {consensus.name} has {n}"
+    if agreed(shift) < _SAME_NIGHT * np.count_nonzero(scored & (stages != UNSCORED)):
+        warn(f"{lengths}, and they agree at no offset. That scorer was left out.")
+        return None
+    warn(
+        f"{lengths}. The scorer's list was moved by {-shift * EPOCH_S:g} s, where they agree best."
+    )
+    return dataclasses.replace(scoring, stages=stages)

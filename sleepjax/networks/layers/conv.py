@@ -1,29 +1,18 @@
 """Convolution and pooling along time, channels last."""
 
-from typing import Literal
-
-import jax
 import jax.numpy as jnp
+import numpy as np
 from flax import nnx
 from jaxtyping import Array, Float
 
+from sleepjax.networks.layers.fused import Deferred, convolved, summarize
+from sleepjax.networks.layers.sliding import Padding, Sliding
 from sleepjax.networks.layers.weights import Rng, uniform
-
-Padding = int | tuple[int, int] | Literal["same"]
-"""Zeros on each side, on (left, right), or enough for ⌈n / stride⌉ outputs, the odd one right."""
-
-
-def pad_widths(length: int, size: int, stride: int, padding: Padding) -> tuple[int, int]:
-    """The (left, right) widths that ``padding`` stands for."""
-    if padding == "same":
-        total = max((-(-length // stride) - 1) * stride + size - length, 0)
-        return total // 2, total - total // 2
-    return (padding, padding) if isinstance(padding, int) else padding
 
 
 def output_length(length: int, size: int, stride: int, padding: Padding) -> int:
     """Steps left after a convolution or a pooling."""
-    return (length + sum(pad_widths(length, size, stride, padding)) - size) // stride + 1
+    return Sliding.over(length, size, stride, padding).steps
 
 
 class Conv(nnx.Module):
@@ -45,16 +34,13 @@ class Conv(nnx.Module):
         self.bias = uniform(rng, (n_out,), size * n_in) if bias else nnx.data(None)
 
     def __call__(self, x: Float[Array, "n time n_in"]) -> Float[Array, "n time_out n_out"]:
-        # Padding inside the convolution takes its gradient off XLA's fast CPU path.
-        widths = pad_widths(x.shape[1], self.size, self.stride, self.padding)
-        y = jax.lax.conv_general_dilated(
-            jnp.pad(x, ((0, 0), widths, (0, 0))),
-            self.kernel[...].astype(x.dtype),
-            (self.stride,),
-            "VALID",
-            dimension_numbers=("NWC", "WIO", "NWC"),
-        )
-        return y if self.bias is None else y + self.bias[...].astype(x.dtype)
+        y = convolved(Deferred.of(x), self.kernel[...], self.windows(x.shape[1]))
+        (output,) = summarize(y).values
+        return output if self.bias is None else output + self.bias[...].astype(x.dtype)
+
+    def windows(self, length: int) -> Sliding:
+        """Where the kernel lies on ``length`` steps."""
+        return Sliding.over(length, self.size, self.stride, self.padding)
 
 
 def max_pool(
@@ -64,10 +50,14 @@ def max_pool(
     padding: Padding = 0,
     fill: float = -jnp.inf,
 ) -> Float[Array, "n time_out width"]:
-    """Max pooling along time, padded with ``fill``."""
-    steps = output_length(x.shape[1], size, stride, padding)
-    widths = pad_widths(x.shape[1], size, stride, padding)
-    x = jnp.pad(x, ((0, 0), widths, (0, 0)), constant_values=fill)
-    if size == stride:
-        return x[:, : steps * size].reshape(len(x), steps, size, -1).max(2)
-    return jax.lax.reduce_window(x, -jnp.inf, jax.lax.max, (1, size, 1), (1, stride, 1), "VALID")
+    """Max pooling along time, padded with ``fill``. The first of equals takes the gradient."""
+    windows = Sliding.over(x.shape[1], size, stride, padding)
+    (highest,) = summarize(Deferred.of(x), windows).values
+    return with_fill(highest, windows.padded(x.shape[1]), fill)
+
+
+def with_fill(highest: Float[Array, "n steps width"], padded: np.ndarray, fill: float) -> Array:
+    """The maxima of windows, had those that are ``padded`` also held ``fill``."""
+    if fill == -np.inf or not padded.any():
+        return highest
+    return jnp.where(padded[:, None] & (highest < fill), fill, highest)

@@ -21,12 +21,15 @@ class Mode:
         Replaces each batch norm's weight of its old running value.
     source : bool
         Parts that exist once for each domain use the source's copy, not the target's.
+    rematerialize : bool
+        Layers recompute their activations in the backward pass. A network sets it from its config.
     """
 
     batch_stats: bool = False
     key: PRNGKeyArray | None = None
     momentum: float | Array | None = None
     source: bool = False
+    rematerialize: bool = False
     draws: int = 0
 
     @classmethod

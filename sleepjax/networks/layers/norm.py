@@ -25,15 +25,18 @@ class BatchNorm(nnx.Module):
             mean = rows.mean(0)
             var = jnp.square(rows - mean).mean(0)
             self.track(mean, var, len(rows), mode)
-        scale = self.scale[...] * jax.lax.rsqrt(var + self.epsilon)
-        return ((rows - mean) * scale + self.bias[...]).astype(x.dtype).reshape(x.shape)
+        return ((rows - mean) * self.gain(var) + self.bias[...]).astype(x.dtype).reshape(x.shape)
+
+    def gain(self, var: Array) -> Array:
+        """The factor on centred values whose variance is ``var``."""
+        return self.scale[...] * jax.lax.rsqrt(var + self.epsilon)
 
     def track(self, mean: Array, var: Array, count: int, mode: Mode) -> None:
         """Move the running statistics towards those of a batch of ``count`` values."""
         keep = self.momentum if mode.momentum is None else mode.momentum
         mean, var = jax.lax.stop_gradient((mean, var * count / max(count - 1, 1)))
-        self.mean[...] = keep * self.mean[...] + (1 - keep) * mean
-        self.var[...] = keep * self.var[...] + (1 - keep) * var
+        self.mean.set_value(keep * self.mean[...] + (1 - keep) * mean)
+        self.var.set_value(keep * self.var[...] + (1 - keep) * var)
 
 
 class LayerNorm(nnx.Module):

@@ -37,7 +37,7 @@ class ADA(Adversarial):
 
     pretrains = True
     alternates = False
-    small = {"adversarial_weight": 0.3}
+    small = {"adversarial_weight": 1.0}
 
     schedule: Schedule = PAPER_SCHEDULE
     discriminator: Discriminator = _DISCRIMINATOR
@@ -67,8 +67,8 @@ class _TwoClassifiers(ADA):
 
     def forward(self, model: Model, batches: Batches, state: State) -> tuple[Domain, Domain]:
         with _source_classifier(model) as network:
-            source = self.run(network, batches["source"], state.key, source=True)
-        return source, self.run(model.network, batches["target"], state.key, source=False)
+            source = self.run(network, batches["source"], state, source=True)
+        return source, self.run(model.network, batches["target"], state, source=False)
 
     def terms(self, model: Model, source: Domain, target: Domain) -> Terms:
         with _source_classifier(model):

@@ -20,6 +20,7 @@ from sleepjax.networks.addons.base import Addon
 from sleepjax.networks.addons.domain_attention import (
     DomainAttention,
     DualClassifier,
+    draw_classifiers_together,
     equalize_attentions,
 )
 from sleepjax.networks.base import Network
@@ -52,7 +53,7 @@ class ADAST(Adversarial):
         largest logits, as its code does.
     """
 
-    small = {"adversarial_weight": 0.3, "later_source_weight": 1.0, "later_rate": 1.0}
+    small = {"adversarial_weight": 2.0, "later_source_weight": 1.0, "later_rate": 0.5}
 
     schedule: Schedule = _ROUND
     rounds: int = 2
@@ -89,6 +90,12 @@ class ADAST(Adversarial):
             return state._replace(params=equalize_attentions(state.params))
 
         return dataclasses.replace(super().pretraining(blueprint, schedule), finish=finish)
+
+    def prepare(self, state: State) -> State:
+        # A source model has one classifier. A fresh second would spoil its features at first.
+        if self.source and self.dual_classifiers:
+            return state._replace(params=draw_classifiers_together(state.params))
+        return state
 
     def terms(self, model: Model, source: Domain, target: Domain) -> Terms:
         network, terms = model.network, super().terms(model, source, target)

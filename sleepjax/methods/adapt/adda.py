@@ -36,8 +36,8 @@ class ADDA(Adversarial):
 
     def forward(self, model: Model, batches: Batches, state: State) -> tuple[Domain, Domain]:
         frozen = Skeleton(nnx.Dict(network=model.network)).bind(*state.extra)["network"]
-        source = self.run(frozen, batches["source"], state.key, source=True)
-        return source, self.run(model.network, batches["target"], state.key, source=False)
+        source = self.run(frozen, batches["source"], state, source=True)
+        return source, self.run(model.network, batches["target"], state, source=False)
 
     def terms(self, model: Model, source: Domain, target: Domain) -> Terms:
         return {}

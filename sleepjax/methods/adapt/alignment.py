@@ -6,8 +6,9 @@ from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Num, PRNGKeyArray
+from jaxtyping import Array, Bool, Int, Num, PRNGKeyArray
 
+from sleepjax.core import UNSCORED
 from sleepjax.methods.adapt.transfer import Transfer
 from sleepjax.methods.base import Phase, Stream
 from sleepjax.methods.descent import descent
@@ -21,6 +22,9 @@ Terms = dict[str, tuple[Array | float, Array]]
 """The weight and the value of each term of a loss, by the name under which it is logged."""
 
 _ROWS = 128
+_MEMORY = 3
+"""The target's statistics average over about the last third of the steps. A fixed momentum would
+leave them to the chance of the last few batches."""
 _ADAST_PASSES = Schedule(
     batch_size=128, passes=30, betas=(0.5, 0.99), weight_decay=3e-4, decay="step", decay_at=1 / 3
 )
@@ -55,13 +59,17 @@ class Alignment(Transfer):
         and keep a mixture of ``"both"``, which fits neither. ``"target"`` keeps the target's.
         ``"source"`` normalises the target by the source's, for a target that differs in its mix
         of stages more than in its signal.
+    balance : float
+        Weigh the source's classes by their frequency to the power ``-balance``, so that the model
+        leans less on a mix of stages that the target may not share. The papers use 0.
     """
 
     pretrains = False
-    small = {"statistics": "target"}
+    small = {"statistics": "target", "balance": 0.5}
 
     schedule: Schedule = _ADAST_PASSES
     statistics: Literal["both", "target", "source"] = "both"
+    balance: float = 0.0
 
     def streams(self, network: Network) -> Mapping[str, Stream]:
         size = self.schedule.batch_size
@@ -70,22 +78,24 @@ class Alignment(Transfer):
             "target": window_stream(network, size, data="target", labelled=False),
         }
 
-    def run(self, network: Network, batch: Batch, key: PRNGKeyArray, *, source: bool) -> Domain:
+    def run(self, network: Network, batch: Batch, state: State, *, source: bool) -> Domain:
         """One domain's forward pass, in training mode."""
-        key = jax.random.fold_in(key, 2 + source)
-        mode = Mode(
-            batch_stats=source or self.statistics != "source",
-            momentum=1.0 if source and self.statistics == "target" else None,
-            key=key,
-            source=source,
-        )
+        key = jax.random.fold_in(state.key, 2 + source)
+        mode = Mode(batch_stats=source or self.statistics != "source", key=key, source=source)
+        if self.statistics == "target":
+            mode.momentum = 1.0 if source else state.step / (state.step + _MEMORY)
+        if source and self.balance:
+            y = _thinned(
+                batch["y"], network.spec.n_classes, self.balance, jax.random.fold_in(key, 3)
+            )
+            batch = {**batch, "y": y}
         x = view(network, batch, self.augmentation, key)
         return Domain(batch, x, mode, network(x, mode), network.predicted(batch["mask"]))
 
     def forward(self, model: Model, batches: Batches, state: State) -> tuple[Domain, Domain]:
         """The source's forward pass, then the target's."""
-        source = self.run(model.network, batches["source"], state.key, source=True)
-        return source, self.run(model.network, batches["target"], state.key, source=False)
+        source = self.run(model.network, batches["source"], state, source=True)
+        return source, self.run(model.network, batches["target"], state, source=False)
 
     def terms(self, model: Model, source: Domain, target: Domain) -> Terms:
         return {"source": (1.0, model.network.loss(source.output, source.batch["y"], source.mode))}
@@ -108,3 +118,13 @@ def feature_rows(source: Domain, target: Domain) -> tuple[Array, Array, Array, A
     """Both domains' features and then their masks, as the discrepancies take them."""
     features = (domain.rows(domain.output.features) for domain in (source, target))
     return *features, source.rows(source.mask), target.rows(target.mask)  # type: ignore[return-value]
+
+
+def _thinned(y: Int[Array, "b l"], n_classes: int, power: float, key: PRNGKeyArray) -> Array:
+    """Drop labels of common classes at random, which weighs them down in any network's loss.
+
+    A class with under a quarter of an even share of the batch keeps all its labels.
+    """
+    counts = jax.nn.one_hot(y.ravel(), n_classes).sum(0)
+    kept = (counts.sum() / (4 * n_classes * jnp.maximum(counts, 1))) ** power
+    return jnp.where(jax.random.uniform(key, y.shape) < kept[y], y, UNSCORED)

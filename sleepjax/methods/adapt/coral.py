@@ -11,6 +11,8 @@ from sleepjax.methods.state import Model
 class CORAL(Alignment):
     """Match the covariances of the two domains' features."""
 
+    small = {"coral_weight": 100.0}
+
     coral_weight: float = 1.0
 
     def terms(self, model: Model, source: Domain, target: Domain) -> Terms:

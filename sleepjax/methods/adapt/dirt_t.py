@@ -69,7 +69,7 @@ class DIRTT(Adversarial):
         def loss(model: Model, batches: Batches, state: State) -> tuple[Array, Metrics]:
             teacher = blueprint.bind(state.extra, state.stats).network
             taught, target = (
-                self.run(network, batches["target"], state.key, source=False)
+                self.run(network, batches["target"], state, source=False)
                 for network in (teacher, model.network)
             )
             drift = consistency(taught.output.logits, target.output.logits, target.mask)

@@ -13,6 +13,8 @@ from sleepjax.methods.state import Model
 class MDDA(CORAL):
     """``coral``, plus the features' MMD and the entropy of the target's predictions."""
 
+    small = {"coral_weight": 30.0}
+
     coral_weight: float = 0.3
     mmd_weight: float = 0.3
     entropy_weight: float = 0.1

@@ -55,7 +55,7 @@ class Transfer(Method):
         if name != "small":
             return cls(source=schedule if cls.pretrains else None)  # type: ignore[call-arg]
         brief = dataclasses.replace(
-            shortened(schedule, 0.4), learning_rate=schedule.learning_rate / 4, betas=(0.5, 0.99)
+            shortened(schedule, 0.3), learning_rate=schedule.learning_rate / 4, betas=(0.5, 0.99)
         )
         options: dict[str, Any] = {}
         for parent in reversed(cls.__mro__):

@@ -124,3 +124,10 @@ def equalize_attentions(params: Arrays) -> Arrays:
     """``params`` with each source attention made a copy of the target's."""
     target, source = "attention/target/", "attention/source/"
     return params | {k.replace(target, source): v.copy() for k, v in params.items() if target in k}
+
+
+def draw_classifiers_together(params: Arrays) -> Arrays:
+    """``params`` with the second classifier moved nine tenths of the way to the first."""
+    first, second = "classifier/heads/0/", "classifier/heads/1/"
+    pairs = ((k, params[k.replace(second, first)], v) for k, v in params.items() if second in k)
+    return params | {name: 0.9 * near + 0.1 * own for name, near, own in pairs}

@@ -47,9 +47,6 @@ class SleepEEGNet(BranchedConfig):
         The LSTMs of the encoder, and those of the decoder.
     embedding, attention : int
         Widths of the previous stage's code, and of the vector that the attention makes.
-    aligned : bool
-        Also show the decoder the encoder's output at the epoch that it is staging, so that it
-        need not learn where to look. The published network does not.
     l2 : float
         Weight in the loss of half the squared norm of all but the biases.
     """
@@ -69,7 +66,6 @@ class SleepEEGNet(BranchedConfig):
             "hidden": 48,
             "layers": 1,
             "attention": 32,
-            "aligned": True,
             "l2": 0.0,
         },
     }
@@ -87,7 +83,6 @@ class SleepEEGNet(BranchedConfig):
     layers: int = 2
     embedding: int = 10
     attention: int = 64
-    aligned: bool = False
     l2: float = 1e-3
 
     def assemble(self, spec: InputSpec, rng: Rng) -> Network:
@@ -135,12 +130,12 @@ class _Decoder(Classifier):
     """LSTMs with Luong's attention, started from the encoder's last state."""
 
     def __init__(self, config: SleepEEGNet, n_classes: int, rng: Rng) -> None:
-        hidden, self.aligned = config.hidden, config.aligned
+        hidden = config.hidden
         # The last code stands for the start of the window, and for an unscored epoch.
         self.codes = param(rng.uniform(-1, 1, (n_classes + 1, config.embedding)))
         self.lstms = _lstms(config, config.embedding + config.attention, rng)
         self.key = Linear(hidden, hidden, rng, bias=False)
-        self.merge = Linear((2 + self.aligned) * hidden, config.attention, rng, bias=False)
+        self.merge = Linear(2 * hidden, config.attention, rng, bias=False)
         self.output = Linear(config.attention, n_classes, rng, bias=False)
 
     def __call__(self, features: Float[Array, "b p d"], mode: Mode) -> Float[Array, "b p classes"]:
@@ -161,21 +156,20 @@ class _Decoder(Classifier):
         memory, codes, start = parts[-2], self.codes[:-1], self.codes[-1]
         keys = self.key(memory)
 
-        def advance(carry: Any, inputs: tuple[Array, Array | None]) -> tuple[Any, Array]:
-            (states, previous, attended), (own, target) = carry, inputs
+        def advance(carry: Any, target: Array | None) -> tuple[Any, Array]:
+            states, previous, attended = carry
             x = jnp.concatenate([start + previous @ (codes - start), attended], -1)
             advanced = []
             for lstm, state in zip(self.lstms, states, strict=True):
                 advanced.append(lstm.step(state, x))
                 x = advanced[-1][0]
             weights = jax.nn.softmax((keys * x[:, None]).sum(-1, keepdims=True), 1)
-            seen = [x, (weights * memory).sum(1), *[own] * self.aligned]
-            attended = self.merge(jnp.concatenate(seen, -1))
+            attended = self.merge(jnp.concatenate([x, (weights * memory).sum(1)], -1))
             logits = self.output(attended)
             stage = jax.nn.one_hot(logits.argmax(-1), len(codes)) if target is None else target
             return (advanced, stage, attended), logits
 
         last = [(h[:, -1], c[:, -1]) for h, c in zip(parts[::2], parts[1::2], strict=True)]
         nothing = (jnp.zeros((len(features), n)) for n in self.output.kernel.shape[::-1])
-        inputs = memory.swapaxes(0, 1), None if targets is None else targets.swapaxes(0, 1)
-        return jax.lax.scan(advance, (last, *nothing), inputs)[1].swapaxes(0, 1)
+        taught = None if targets is None else targets.swapaxes(0, 1)
+        return jax.lax.scan(advance, (last, *nothing), taught, features.shape[1])[1].swapaxes(0, 1)

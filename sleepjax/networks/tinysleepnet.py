@@ -145,7 +145,7 @@ class TinyEncoder(StackEncoder):
         if self.summary == "mean":
             x = x.mean(1, keepdims=True)
         elif self.summary == "mean-max":
-            x = jnp.concatenate([x.mean(1), x.max(1)], -1)[:, None]
+            x = jnp.concatenate([x.mean(1, keepdims=True), max_pool(x, x.shape[1], x.shape[1])], -1)
         return (*maps, x)
 
 

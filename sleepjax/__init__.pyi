@@ -22,6 +22,8 @@ from .data.prepare import prepare as prepare
 from .data.store import Store as Store
 from .io.recordings.read import read_recording as read_recording
 from .io.scoring.read import read_scoring as read_scoring
+from .stager.result import StagedNight as StagedNight
+from .stager.staging import Stager as Stager
 from .training.results import Run as Run
 from .training.run import train as train
 from .training.run import train_seeds as train_seeds

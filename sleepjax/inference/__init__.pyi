@@ -1,3 +1,4 @@
+from .export import export_model as export_model
 from .model import TrainedModel as TrainedModel
 from .predict import embed as embed
 from .predict import predict_nights as predict_nights

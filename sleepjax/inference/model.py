@@ -16,6 +16,8 @@ from sleepjax.core import InputError, InputSpec
 from sleepjax.core.config import differences, to_dict
 from sleepjax.core.errors import require
 from sleepjax.core.files import PARTIAL, atomic, read_versioned, write_versioned
+from sleepjax.data.front_end import as_input
+from sleepjax.data.store import Store
 from sleepjax.networks.architecture import Architecture
 from sleepjax.networks.base import Network
 from sleepjax.networks.variables import Skeleton, split
@@ -81,6 +83,12 @@ class TrainedModel:
         except InputError as error:
             raise InputError(f"The model cannot take these options: {error}") from error
         return model
+
+    def input_from(self, store: Store) -> Store:
+        """``store`` as the network reads it, with its features computed if need be, or an error."""
+        store = as_input(self.spec, store, self.preprocessing)
+        require_fit(self.spec, store.spec, store.name)
+        return store
 
     def digest(self) -> str:
         """A short hash of the weights."""
@@ -169,7 +177,7 @@ def require_fit(expected: InputSpec, found: InputSpec, what: str) -> None:
     require(expected.is_waveform == found.is_waveform, f"{start}.")
     require(expected.sfreq == found.sfreq, f"{start}. Prepare it with --sfreq {expected.sfreq:g}.")
     require(
-        len(expected.ch_names) == len(found.ch_names),
+        not found.is_waveform or len(expected.ch_names) == len(found.ch_names),
         f"{start}. Prepare it with {len(expected.ch_names)} --channel option(s).",
     )
     require(

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
+from sleepjax.data.front_end import as_input
 from sleepjax.data.store import Night, Store
 from sleepjax.data.windows import Windows
 from sleepjax.inference.compiler import jit
@@ -46,13 +47,14 @@ def predict_nights(
     model: TrainedModel, store: Store, read: Read = read_logits
 ) -> Iterator[np.ndarray]:
     """:func:`predict`, one night at a time."""
-    variables = _on_device(model)
+    variables, store = _on_device(model), as_input(model.spec, store, model.preprocessing)
     for night in store.nights:
         yield _predict_night(model.architecture, variables, store, night, read)
 
 
 def embed(model: TrainedModel, store: Store, level: int = -1) -> np.ndarray:
     """The embedding of each of ``store.rows`` at one depth of the encoder: (n_epochs, d)."""
+    store = as_input(model.spec, store, model.preprocessing)
     variables, function = _on_device(model), _embedder(model.architecture, level)
     return np.concatenate([_map_epochs(function, variables, store.x[n.rows]) for n in store.nights])
 

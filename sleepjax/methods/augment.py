@@ -9,9 +9,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from sleepjax.core import InputSpec
 from sleepjax.core.errors import require
-
-_TYPICAL_UV = 25.0
-"""Interquartile range of sleep EEG: what 1 stands for in a normalised signal."""
+from sleepjax.data.front_end import TYPICAL_UV
 
 _NOTCH_WIDTH_HZ, _NOTCH_RINGS_S = 2.0, 2.0
 
@@ -81,7 +79,7 @@ class Augmentation:
         draw_key, noise_key = jax.random.split(key)
         draws = jax.random.uniform(draw_key, (13, len(x), 1, 1))
         hit, size, place = draws[:6] < self.probability, draws[6:12], draws[12]
-        microvolt = 1 / _TYPICAL_UV if spec.normalized else 1.0
+        microvolt = 1 / TYPICAL_UV if spec.normalized else 1.0
         if self.scale:
             x = x * jnp.where(hit[0], _between(size[0], *self.scale), 1)
         if reach := round(self.shift_s * spec.sfreq):

@@ -6,9 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from sleepjax.core import InputSpec
 from sleepjax.core.config import from_dict, override, read_toml, to_dict
 from sleepjax.core.errors import require, warn
+from sleepjax.data.features import FEATURE_NAMES
 from sleepjax.data.folds import Fold
+from sleepjax.data.front_end import as_input
 from sleepjax.data.store import Store
 from sleepjax.inference.model import TrainedModel, require_fit
 from sleepjax.methods.base import Method
@@ -90,7 +93,13 @@ def make_recipe(
         models = {i: m.with_architecture(architecture) for i, m in models.items()}
     else:
         name = network or ("sleepyco" if source.spec.is_waveform else "features")
+        if name == "features" and source.spec.is_waveform:
+            source = as_input(InputSpec(feature_names=FEATURE_NAMES), source)
         architecture = Architecture.named(name, source.spec, preset, options.network)
+    source, other = (
+        as_input(architecture.spec, source),
+        other and as_input(architecture.spec, other),
+    )
     for data in filter(None, (source, other)):
         require_fit(architecture.spec, data.spec, data.name)
 

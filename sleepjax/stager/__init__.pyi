@@ -1,0 +1,2 @@
+from .result import StagedNight as StagedNight
+from .staging import Stager as Stager

@@ -1,0 +1,71 @@
+"""Naming the files of many staged recordings, so that none replaces another."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from sleepjax.core.errors import require
+from sleepjax.stager.result import SUFFIXES, files_of
+
+
+def distinct_stems(paths: Sequence[Path]) -> list[str]:
+    """Each file's stem. Equal ones get their folders' names in front, or else their endings.
+
+    Stems that differ only in case count as equal, as they do on some file systems.
+
+    Examples
+    --------
+    >>> distinct_stems([Path("ann/night.edf"), Path("bob/night.edf"), Path("bob/nap.edf")])
+    ['ann_night', 'bob_night', 'nap']
+    """
+    whole = [Path(os.path.normpath(path.absolute())) for path in paths]
+    twins = Counter((path.parent, path.stem.casefold()) for path in whole)
+    stems = [
+        p.stem if twins[p.parent, p.stem.casefold()] == 1 else f"{p.stem}_{p.suffix[1:]}"
+        for p in whole
+    ]
+    folders = [list(path.parent.parts[1:]) for path in whole]
+    while clashing := [i for i in _repeated(stems) if folders[i]]:
+        for i in clashing:
+            stems[i] = f"{folders[i].pop()}_{stems[i]}"
+    while clashing := _repeated(stems):
+        for number, i in enumerate(clashing, 1):
+            stems[i] = f"{stems[i]}_{number}"
+    return stems
+
+
+def plan_outputs(
+    recordings: Sequence[Path],
+    out: Path,
+    formats: Iterable[str],
+    *,
+    keep: Iterable[Path] = (),
+    overwrite: bool = False,
+) -> list[dict[str, Path]]:
+    """Each recording's file in each format. Neither a recording nor any of ``keep`` is replaced."""
+    require(out.is_dir() or not out.exists(), f"{out} is a file. Give --out a folder.")
+    suffixes = {name: SUFFIXES[name] for name in formats}
+    planned = [
+        {name: out / f"{stem}{suffix}" for name, suffix in suffixes.items()}
+        for stem in distinct_stems(recordings)
+    ]
+    files = [f for night in planned for name, path in night.items() for f in files_of(path, name)]
+    given = {_identity(path) for path in (*recordings, *keep) if os.access(path, os.F_OK)}
+    for file in filter(Path.exists, files):
+        require(
+            _identity(file) not in given,
+            f"{file} is one of the inputs, and a result would replace it. Give another --out.",
+        )
+        require(overwrite, f"{file} exists. Give another --out, or --overwrite to replace it.")
+    return planned
+
+
+def _repeated(stems: Sequence[str]) -> list[int]:
+    counts = Counter(stem.casefold() for stem in stems)
+    return [i for i, stem in enumerate(stems) if counts[stem.casefold()] > 1]
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    found = path.stat()
+    return found.st_dev, found.st_ino

@@ -171,22 +171,18 @@ def _write_nights(
 
 
 def _append(writer: StoreWriter, night: Prepared, files: NightFiles, stamp: str) -> None:
-    name, doubts = night.arrays.name, list(night.doubts)
     spec = _spec(writer) if writer.entries else night.spec
     require(
         (night.spec.shape, night.spec.feature_names) == (spec.shape, spec.feature_names),
         f"It holds {night.spec}, which are not those of the nights before it ({spec}). "
         "Prepare it on its own.",
     )
-    if not files.channels and _derivations(night.spec) != _derivations(spec):
-        doubts.append(
-            f"{name} was read from {', '.join(night.spec.ch_names)}, but the first night from "
-            f"{', '.join(spec.ch_names)}. Give --channel to insist on one."
-        )
+    differs = not files.channels and _derivations(night.spec) != _derivations(spec)
     origin = {
-        "name": name,
+        "name": files.name,
         "stamp": stamp,
-        "doubts": doubts,
+        "doubts": night.doubts,
+        "other_channels": night.spec.ch_names if differs else (),
         "simulated": night.simulated,
         "scored": bool(np.any(night.arrays.y != UNSCORED)),
     }
@@ -202,6 +198,12 @@ def _append(writer: StoreWriter, night: Prepared, files: NightFiles, stamp: str)
 def _doubts(writer: StoreWriter) -> list[str]:
     origins = [entry["origin"] for entry in writer.entries]
     doubts = list(dict.fromkeys(doubt for origin in origins for doubt in origin["doubts"]))
+    if odd := [f"{o['name']} ({', '.join(c)})" for o in origins if (c := o["other_channels"])]:
+        doubts.insert(
+            0,
+            f"The first night was read from {', '.join(_spec(writer).ch_names)}, and these from "
+            f"other channels: {some(odd)}. Give --channel to insist on one.",
+        )
     bare = [origin["name"] for origin in origins if not origin["scored"]]
     if 0 < len(bare) < len(origins):
         doubts.insert(0, f"These nights have no scoring, and are stored unlabelled: {some(bare)}.")

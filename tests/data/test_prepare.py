@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import json
+import shutil
 import tracemalloc
 import warnings
 from collections import defaultdict
@@ -186,6 +187,25 @@ def test_an_unreadable_night_is_listed_and_the_rest_kept(tmp_path):
     assert store.subjects == ("P1", "P2", "P3")
     assert "Left out P0" in first and "not an EDF" in first
     assert "2 epochs (60 s)" in second and "4 (120 s)" in second
+
+
+def test_nights_read_from_other_channels_are_named(tmp_path):
+    for name, label in (("a", "C4-M1"), ("b", "EEG C4-A1"), ("c", "Fpz-Cz")):
+        write_edf(tmp_path / f"in/{name}.edf", {label: noise(30)})
+    with pytest.warns(SleepjaxWarning, match=r"from C4-M1, .* channels: c \(Fpz-Cz\)\. "):
+        raw_store(tmp_path)
+
+
+def test_real_dod_scorers_give_a_soft_consensus(shared, tmp_path):
+    shutil.copytree(shared / "formats/dreem-dod/dodh", tmp_path / "in/scorers")
+    files = sorted((tmp_path / "in").rglob("*.json"))
+    votes = np.array([json.loads(file.read_text()) for file in files])
+    write_dreem(tmp_path / f"in/{files[0].stem}.h5", noise(30 * votes.shape[1]))
+    store = raw_store(tmp_path)
+    counts = np.stack([(votes == stage).sum(0) for stage in range(5)], 1)
+    shares = counts / np.maximum(counts.sum(1, keepdims=True), 1)
+    np.testing.assert_allclose(store.annotations["soft"], shares, atol=1e-6)
+    np.testing.assert_array_equal(counts[np.arange(len(counts)), store.y], counts.max(1))
 
 
 def test_an_interrupted_run_is_no_store_and_resumes_to_the_same_one(tmp_path, monkeypatch):

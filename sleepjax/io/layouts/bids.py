@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from sleepjax.io.layouts.base import Layout, NightFiles, keyed, pair
-from sleepjax.io.text import read_table
+from sleepjax.io.text import read_table, read_text
 
 _PERSON_COLUMNS = ("pid", "person", "person_id")
 _LEVELS_ABOVE = 4
@@ -47,11 +47,13 @@ def _session(entities: str) -> str:
 def _people(folder: Path) -> Mapping[str, str]:
     """The person behind each ``sub-*``, where the data set makes a participant of every night."""
     table = folder / "participants.tsv"
+    if not table.is_file() or not re.search(r"(?i)\b(pid|person)", read_text(table)):
+        return {}
     people = {}
-    for row in read_table(table, ("participant_id", *_PERSON_COLUMNS)) if table.is_file() else ():
+    for row in read_table(table, ("participant_id",)):
         person = next((row[column] for column in _PERSON_COLUMNS if column in row), "")
         if person.lower() not in ("", "n/a"):
-            label = row.get("participant_id", "").lower().removeprefix("sub-")
+            label = row["participant_id"].lower().removeprefix("sub-")
             people[f"sub-{label}"] = f"pid-{person}"
     return people
 

@@ -51,6 +51,7 @@ def _read(path: Path) -> list[NightFiles]:
     rows = read_table(path, known)
     require(rows, f"{path} lists no nights. Put one on each row under the header.")
     columns = _columns(path, rows)
+    has_subjects = any(row[key] for row in rows for key in columns["subject"])
     nights: dict[Path, NightFiles] = {}
     people: dict[str, str] = {}
     for row in rows:
@@ -64,7 +65,7 @@ def _read(path: Path) -> list[NightFiles]:
                 f"{path}: the row of {''.join(cells['scoring'][:1])} has no recording. Fill it in.",
             )
             continue
-        night = _night(path, cells, has_subjects=bool(columns["subject"]))
+        night = _night(path, cells, has_subjects=has_subjects)
         subject = people.setdefault(night.subject.casefold(), night.subject)
         if before := nights.get(night.recording):  # a further scorer
             require(

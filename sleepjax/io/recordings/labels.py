@@ -18,20 +18,22 @@ COMMON_REFERENCES = ("", "ref", "le", "cle", "ler", "re", "avg", "av", "ar", "ca
 _SCALP = r"(?:fp|af|fc|ft|cp|tp|po|f|c|t|p|o|i)(?:z|10|[1-9])"
 _SITE = rf"{_SCALP}|[ma][12]|e[12]|[lr]oc"
 _DERIVATION = re.compile(
-    rf"({_SITE}) ?([ma]1 ?[ma]?2|{_SITE}|{'|'.join(COMMON_REFERENCES)})(?: \d)?"
+    rf"({_SITE}) ?([ma]1 ?[ma]?2|{_SITE}|{'|'.join(COMMON_REFERENCES)})"
+    r"(?: (?:\d|eeg ?\d|bp|raw|filt\w*))?"
 )
 _SYNONYMS = {"loc": "e1", "roc": "e2", "t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-_PREFIX = re.compile(r"^(?:(?:eeg|eog|psg|pol|hb) ?)+|(?: eeg| eog)$")
+_PREFIX = re.compile(r"^(?:(?:eeg|eog|psg|pol|hb|ch)(?: ?\d+ | ?))+|(?: eeg| eog)$")
 _NOT_A_SIGNAL = re.compile(
     r"imp(?:\b|e|\W)|ohm|mark|event|trig|status|annot|\bsti\b|qual|\b(?:off|offset|sqi)\b"
+    r"|widerstand|batt|\d [zq]$"
 )
 _EMG = re.compile(r"emg|chin|ment[ao]|kinn|\bleg|\b[lr] ?leg|tibial")
 _EOG = re.compile(r"eog|\b[lr]oc\b|\beye")
 _BODY = re.compile(
     r"e[ck]g|resp|flow|thor|abd|chest|s[ap]o2|pleth|pulse|heart|\bh ?r\b|temp|snor|pos|light"
-    r"|\bacc|axis|gyro|volt|press|sound|audio|therm"
+    r"|\bacc|axis|gyro|volt|press|sound|audio|therm|\bsat|\b(?:delta|theta|alpha|beta)\b"
 )
-_SIDES = {"l": "e1", "left": "e1", "r": "e2", "right": "e2"}
+_SIDES = {"l": "e1", "left": "e1", "r": "e2", "right": "e2", "leog": "e1", "reog": "e2"}
 
 
 @dataclass(frozen=True)

@@ -130,18 +130,30 @@ def load_channels(
             f"{source.name}: {', '.join(names)} name one channel twice. Give each once.",
         )
         return _load(source, picks, unit, check, ())
-    first, flat = None, []
+    return _load_best(source, unit, check)
+
+
+def _load_best(source: Source, unit: str | None, check: bool) -> Recording:
+    """The first EEG that can be read and is not mostly flat; failing that, the first."""
+    first: Recording | InputError | None = None
+    passed: list[str] = []
     for pick in itertools.islice(eeg_candidates(source), _MAX_TRIES):
-        passed = f" ({', '.join(flat)}: mostly flat)" if flat else ""
-        chosen = f"Chose {pick.name!r} as the best EEG channel{passed}."
-        recording = _load(source, [pick], unit, check, (chosen,))
-        if np.mean(spreads(recording.data[:, 0], recording.sfreq) > 0) >= 0.5:
-            return recording
-        first = first or recording
-        flat.append(pick.name)
-    require(first, f"{source.name} has no EEG. Give --channel one of: {', '.join(source.labels)}.")
-    assert first is not None
-    return first
+        others = f" ({', '.join(passed)}: mostly flat or unreadable)" if passed else ""
+        chosen = f"Chose {pick.name!r} as the best EEG channel{others}."
+        try:
+            recording = _load(source, [pick], unit, check, (chosen,))
+        except InputError as error:
+            first = first or error
+        else:
+            x = recording.data[:, 0]
+            if np.mean(spreads(x, recording.sfreq) > 0) > 0.5 * np.isfinite(x).mean():
+                return recording
+            first = first or recording
+        passed.append(pick.name)
+    if isinstance(first, Recording):
+        return first
+    labels = ", ".join(source.labels)
+    raise first or InputError(f"{source.name} has no EEG. Give --channel one of: {labels}.")
 
 
 def _pick_again(recording: Recording, source: Source, channels: Any, unit: str | None) -> Recording:

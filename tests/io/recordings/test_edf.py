@@ -131,6 +131,14 @@ def test_a_small_file_cannot_claim_gigabytes_of_gap(tmp_path):
         read_recording(path)
 
 
+def test_a_channel_without_a_range_is_passed_over(tmp_path):
+    path = write_edf(tmp_path / "a.edf", {"C4-M1": noise(30), "C3-M2": noise(30)})
+    patched(patched(path, 464, b"0       "), 480, b"0       ")
+    assert read_recording(path).ch_names == ("C3-M2",)
+    with pytest.raises(InputError, match="empty range"):
+        read_recording(path, "C4-M1")
+
+
 def test_an_invalid_date_is_no_reason_to_refuse(tmp_path):
     path = write_edf(tmp_path / "a.edf")
     assert read_recording(path).start == datetime(2021, 3, 4, 23)

@@ -24,6 +24,8 @@ def read(labels, wanted=None):
         (["ECG", "EEG C4-A1"], "c4-m1", [0, 1]),
         (["C4:M1 (Imp)", "C4:M1"], "C4-A1", [0, 1]),
         (["C4_M1"], "EEG C4-M1", [1]),
+        (["EEG1 C3-A2", "EEG2 C4-A1 BP"], "C4-M1", [0, 1]),
+        (["REOG", "LEOG"], "LOC", [0, 1]),
         (["C4A1"], "C4-M1", [1]),
         (["M1-C4"], "C4-M1", [-1]),
         (["A1", "C4"], "C4-M1", [-1, 1]),
@@ -52,7 +54,7 @@ def test_a_channel_is_found_or_derived(labels, wanted, signs):
         (["C4-M2", "C3-M2"], "C4-M1"),
         (["C4-REF", "A1-LE"], "C4-M1"),
         (["C4-M1 (Imp)", "ECG"], "C4-M1"),
-        (["C4 Impédance", "Event marker"], None),
+        (["C4 Impédance", "Event marker", "O2 Sat", "C4-M1 Z", "EEG Delta"], None),
     ],
 )
 def test_no_other_channel_is_taken_in_its_place(labels, wanted):

@@ -87,6 +87,7 @@ def test_a_gap_keeps_its_place(formats):
     night = read_recording(formats / "edf-edited/gap_60s_edfD.edf")
     whole = read_recording(formats / "edf/duplicate_channel_labels.edf")
     assert night.duration_s == 70
+    assert night.notes[:2] == whole.notes
     np.testing.assert_array_equal(night.data[np.isfinite(night.data)], whole.data.ravel())
 
 

@@ -1,0 +1,1 @@
+"""What reading long recordings and preparing many nights cost."""

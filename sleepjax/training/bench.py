@@ -19,6 +19,7 @@ from sleepjax.methods.base import Method
 from sleepjax.methods.catalog import make_method, method_name
 from sleepjax.methods.plan import Plan, make_plan
 from sleepjax.networks.architecture import Architecture
+from sleepjax.networks.layers.platform import tuned_for
 from sleepjax.networks.schedule import Schedule
 from sleepjax.training.feeding import epochs_per_step
 from sleepjax.training.flops import count_flops
@@ -39,7 +40,7 @@ class StepTiming:
     epochs_per_s : float
         Epochs drawn from the store; one with two views counts once.
     gflop_per_s : float
-        In matrix products and convolutions, over all devices.
+        In matrix products and convolutions as they are defined, over all devices.
     roof_share : float
         The same, as a share of :func:`measure_roof`.
     peak_memory_mb : float
@@ -107,9 +108,10 @@ def time_step(plan: Plan, index: int, devices: int = 1, seconds: float = 1.0) ->
     batches = placement.put_batches([part])
     with _without_cache():
         began = time.perf_counter()
-        traced = placement.compile(phase.step).trace(state, batches)
-        compiled = traced.lower().compile()
+        compiled = placement.compile(phase.step).lower(state, batches).compile()
         compile_s = time.perf_counter() - began
+    with tuned_for("tpu"):  # The plain forms, so that the count is the same on any device.
+        flops = count_flops(jax.make_jaxpr(phase.step)(state, batches))
 
     def advance() -> Any:
         nonlocal state
@@ -117,7 +119,7 @@ def time_step(plan: Plan, index: int, devices: int = 1, seconds: float = 1.0) ->
         return metrics
 
     step_s = _best_time(advance, seconds)
-    rate = count_flops(traced.jaxpr) / step_s / 1e9
+    rate = flops / step_s / 1e9
     return StepTiming(
         method=method_name(plan.method),
         network=plan.architecture.name,

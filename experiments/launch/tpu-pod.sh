@@ -1,0 +1,11 @@
+#!/usr/bin/env bash
+# One model over a Cloud TPU slice:
+#   experiments/launch/tpu-pod.sh NAME ZONE STORE --out RUN --preset paper
+# Every worker needs sleepjax with its tpu extra, and STORE and RUN on a shared file system that
+# has file locks, such as Filestore.
+set -euo pipefail
+
+name=$1 zone=$2
+shift 2
+gcloud compute tpus tpu-vm ssh "$name" --zone "$zone" --worker all \
+    --command "sleepjax train $(printf '%q ' "$@") --coordinator auto"

@@ -90,7 +90,7 @@ def _placed(scoring: Hypnogram, consensus: Hypnogram) -> Hypnogram | None:
     scored = consensus.stages != UNSCORED
 
     def agreed(shift: int) -> int:
-        return np.count_nonzero((padded[reach + shift :][:n] == consensus.stages) & scored)
+        return int(np.sum((padded[reach + shift :][:n] == consensus.stages) & scored))
 
     shift = max(shifts, key=agreed)
     stages = padded[reach + shift :][:n]

@@ -119,6 +119,16 @@ def keyed(files: Iterable[Path], pattern: str) -> dict[Path, str]:
     return {file: match[1].upper() for file, match in matches if match}
 
 
+def one_night_each(files: list[Path], recording: str, scoring: str) -> list[NightFiles]:
+    """The nights of a cohort in which the key of these two patterns names a person."""
+    recordings = keyed(files, recording)
+    paired = pair(recordings, keyed(files, scoring))
+    return [
+        NightFiles(name=name, subject=name, recording=file, scorings=tuple(paired[file][:1]))
+        for file, name in recordings.items()
+    ]
+
+
 def some(names: Sequence[str], limit: int = 10) -> str:
     """The first few of ``names``, for a message."""
     return ", ".join(names[:limit]) + f" and {len(names) - limit} more" * (len(names) > limit)

@@ -51,7 +51,16 @@ def find_nights(source: str | Path, layout: str | None = None) -> tuple[str, lis
     if len(found) > 1:
         kinds = (f"{name} ({some([n.name for n in nights], 3)})" for name, nights in found.items())
         warn(f"{source} mixes layouts: {', '.join(kinds)}. All were read; --layout picks one.")
-    return "+".join(found), _named_apart([night for nights in found.values() for night in nights])
+    nights = _named_apart([night for nights in found.values() for night in nights])
+    bare = [night.name for night in nights if not night.scoring_files]
+    by_name = source.is_dir() and not {"npz", "manifest"} & set(found)
+    if by_name and bare and (strays := pairs.unpaired(files, nights)):
+        warn(
+            f"No scoring file is named like {some(bare, 3)}, and no recording like "
+            f"{some([file.name for file in strays], 3)}. If they belong together, rename them or "
+            "write a manifest."
+        )
+    return "+".join(found), nights
 
 
 def _find(layout: str, source: Path, files: list[Path]) -> list[NightFiles]:

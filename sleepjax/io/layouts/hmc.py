@@ -2,17 +2,12 @@
 
 from pathlib import Path
 
-from sleepjax.io.layouts.base import Layout, NightFiles, keyed, pair
+from sleepjax.io.layouts.base import Layout, NightFiles, one_night_each
 
 
 def find(source: Path, files: list[Path]) -> list[NightFiles]:
     """The scoring comes both as EDF+ and as text, which say the same."""
-    recordings = keyed(files, r"(SN\d{3})\.edf")
-    paired = pair(recordings, keyed(files, r"(SN\d{3})[._]sleepscoring\.(?:edf|txt)"))
-    return [
-        NightFiles(name=name, subject=name, recording=file, scorings=tuple(paired[file][:1]))
-        for file, name in recordings.items()
-    ]
+    return one_night_each(files, r"(SN\d{3})\.edf", r"(SN\d{3})[._]sleepscoring\.(?:edf|txt)")
 
 
 LAYOUT = Layout(find, "SN001.edf with SN001_sleepscoring.edf or .txt")

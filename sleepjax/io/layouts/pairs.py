@@ -4,7 +4,7 @@ import functools
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 from sleepjax.core.errors import InputError
@@ -24,11 +24,11 @@ def find(source: Path, files: list[Path]) -> list[NightFiles]:
     """Names are alike if they differ only in words such as ``PSG``, ``stages`` or ``scorer2``."""
     readable = [file for file in files if file.suffix.lower() in READERS or file == source]
     recordings = {file: _key(file) for file in readable if not _is_edf_scoring(file)}
-    keys = set(recordings.values())
+    aliases = _aliases(set(recordings.values()))
     in_folder = Counter(file.parent for file in recordings)
     alone = {file.parent: key for file, key in recordings.items() if in_folder[file.parent] == 1}
     scorings = {
-        file: _scoring_key(file, keys, alone.get(file.parent))
+        file: _scoring_key(file, aliases, alone.get(file.parent))
         for file in files
         if file.suffix.lower() in _SCORINGS and file not in recordings and not _is_sidecar(file)
     }
@@ -50,6 +50,13 @@ def find(source: Path, files: list[Path]) -> list[NightFiles]:
             )
         )
     return nights
+
+
+def unpaired(files: list[Path], nights: list[NightFiles]) -> list[Path]:
+    """The files that are named like scorings and belong to none of ``nights``."""
+    used = {file for night in nights for file in (night.recording, *night.scoring_files)}
+    left = (file for file in files if file.suffix.lower() in _SCORINGS and file not in used)
+    return [file for file in left if _says_scoring(file) and not _is_sidecar(file)]
 
 
 def _fitting(recordings: Mapping[Path, Key]) -> Callable[[Path, Path], bool]:
@@ -92,18 +99,30 @@ def _is_sidecar(file: Path) -> bool:
         return opened.read(64).strip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
 
 
-def _scoring_key(file: Path, keys: set[Key], sole: Key | None) -> Key:
+def _shortened(key: Key) -> Iterator[Key]:
+    """``key`` without last words such as "final". A number or a letter could be another night."""
+    while len(key) > 1 and not key[-1].isdigit() and len(key[-1]) > 1:
+        key = key[:-1]
+        yield key
+
+
+def _aliases(keys: set[Key]) -> dict[Key, Key]:
+    """Each recording's key, by itself and by any shorter form that is its alone."""
+    pairs = [(short, key) for key in keys for short in _shortened(key)]
+    counts = Counter(short for short, _ in pairs)
+    return {short: key for short, key in pairs if counts[short] == 1} | {key: key for key in keys}
+
+
+def _scoring_key(file: Path, aliases: Mapping[Key, Key], sole: Key | None) -> Key:
     """The key of the recording that a scoring belongs to; ``sole`` is its folder's only one."""
     key = _key(file)
-    if not _says_scoring(file) or (key and key in keys):
+    if not _says_scoring(file):
         return key
-    # Words such as "final" may follow, but no number: that could be another night.
-    for n in range(len(key) - 1, 0, -1):
-        if key[n].isdigit() or len(key[n]) == 1:
-            break
-        if key[:n] in keys:
-            return key[:n]
-    return sole if sole is not None and not key else key
+    if not key:
+        return sole or key
+    # Only one of the two names may have further words: a_nap.edf is not a_night_stages.txt.
+    own = (short for short in _shortened(key) if aliases.get(short) == short)
+    return aliases.get(key) or next(own, key)
 
 
 def _rank(scoring: Path, key: Key) -> tuple[bool, bool, int]:
@@ -113,7 +132,7 @@ def _rank(scoring: Path, key: Key) -> tuple[bool, bool, int]:
 
 def _people(recordings: list[Path]) -> dict[Path, str]:
     """Each recording's person, spelled as a file has it if one is named for the person alone."""
-    root = os.path.commonpath([file.parent for file in recordings] or ["."])
+    root = os.path.commonpath([file.parent for file in recordings] or [Path()])
     people = {}
     spellings: dict[str, str] = {}
     for file in recordings:

@@ -18,7 +18,8 @@ _DOD_SFREQ = 250.0
 
 def open_dreem(path: Path) -> Source:
     """List the signals. The rate and unit come from attributes, or from the file's description."""
-    signals, assumed = [], False
+    signals: list[Signal] = []
+    assumed = False
     with _opened(path) as file:
         require(
             "signals" in file,

@@ -1,8 +1,10 @@
 """One function that reads the wanted channels of any recording."""
 
 import dataclasses
+import functools
 import itertools
 import numbers
+import operator
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -188,7 +190,7 @@ def _load(
     notes = [*chosen, *(pick.note for pick in picks), *source.notes, *source.damage]
     columns, units = [], []
     for pick in picks:
-        total = None
+        terms = []
         for index, sign in pick.terms:
             signal = source.signals[index]
             with np.errstate(over="ignore"):
@@ -204,9 +206,8 @@ def _load(
             notes.append(note)
             if signal.sfreq != sfreq:
                 notes.append(f"Resampled {signal.label!r} from {signal.sfreq:g} to {sfreq:g} Hz.")
-            x = _at_rate(x, signal.sfreq, sfreq, n_times)
-            total = x if total is None else np.add(total, x, out=total)
-        columns.append(total)
+            terms.append(_at_rate(x, signal.sfreq, sfreq, n_times))
+        columns.append(functools.reduce(operator.iadd, terms))
         units.append(found)
     return Recording(
         data=np.stack(columns, 1) if len(columns) > 1 else np.reshape(columns[0], (-1, 1)),

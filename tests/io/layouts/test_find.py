@@ -81,6 +81,7 @@ PAIRS = [
     {"visit1/007.edf": ("007",), "visit2/007.edf": ("007",)},
     {"Oslo/1.edf": ("Oslo_1", "hyp/Oslo/1.txt"), "Rome/1.edf": ("Rome_1", "hyp/Rome/1.txt")},
     {"eeg1.edf": ("1", "eeg1.txt"), "psg1.edf": ("1",)},
+    {"a_mne_raw.fif": ("a-mne", "a_hypno_30s.txt")},
     {"ucddb002.rec": ("ucddb002", "ucddb002_stage.txt")},
 ]
 
@@ -92,11 +93,23 @@ def test_a_layout_is_detected_with_its_pairs_and_people(tmp_path, layout, nights
     assert found(tmp_path, [], layout) == (layout, nights)
 
 
-@pytest.mark.parametrize(
-    "stray", ["p1/a_night2_hypnogram.txt", "p1/a_2.txt", "p1/a_notes.txt", "p3/a.txt"]
-)
+@pytest.mark.parametrize("stray", ["p1/a_2.txt", "p1/a_notes.txt", "p3/a.txt"])
 def test_another_nights_scoring_is_never_taken(tmp_path, stray):
     assert found(tmp_path, ["p1/a.edf", stray])[1] == {"p1/a.edf": ("a",)}
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["a.edf", "a_night2_hypnogram.txt"],
+        ["a_nap.edf", "a_night_stages.txt"],
+        ["a_nap.edf", "a_night.edf", "a_stages.txt"],
+    ],
+)
+def test_a_scoring_that_fits_no_recording_is_named(tmp_path, names):
+    with pytest.warns(SleepjaxWarning, match=f"no recording like {names[-1]}"):
+        _, nights = found(tmp_path, names)
+    assert not any(scorings for _, *scorings in nights.values())
 
 
 def test_files_of_events_and_sidecars_are_no_nights_and_no_scorings(tmp_path):

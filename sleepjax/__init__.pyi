@@ -24,6 +24,9 @@ from .io.recordings.read import read_recording as read_recording
 from .io.scoring.read import read_scoring as read_scoring
 from .stager.result import StagedNight as StagedNight
 from .stager.staging import Stager as Stager
+from .training.personal_run import adapt as adapt
+from .training.personalize import evaluate as evaluate
+from .training.personalize import personalize as personalize
 from .training.results import Run as Run
 from .training.run import train as train
 from .training.run import train_seeds as train_seeds

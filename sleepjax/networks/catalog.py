@@ -1,6 +1,7 @@
 """The networks and add-ons by name."""
 
 from sleepjax.networks.adast import Adast
+from sleepjax.networks.addons.align import Align
 from sleepjax.networks.addons.base import Addon
 from sleepjax.networks.addons.domain_attention import DomainAttention
 from sleepjax.networks.addons.probe import LinearProbe
@@ -31,4 +32,5 @@ NETWORKS: dict[str, type[NetworkConfig]] = {
 ADDONS: dict[str, type[Addon]] = {
     "linear-probe": LinearProbe,
     "domain-attention": DomainAttention,
+    "align": Align,
 }

@@ -3,6 +3,7 @@ from .bench import benchmark as benchmark
 from .hosts import connect as connect
 from .job import Job as Job
 from .loop import fit as fit
+from .personalize import Personalized as Personalized
 from .results import Run as Run
 from .run import train as train
 from .run import train_seeds as train_seeds

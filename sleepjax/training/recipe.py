@@ -62,8 +62,8 @@ class Recipe:
             "seed": seed,
             "steps": self.steps,
             "folds": len(self.splits) if self.has_folds else None,
-            "store": _describe_store(self.source),
-            "target": self.target and _describe_store(self.target),
+            "store": describe_store(self.source),
+            "target": self.target and describe_store(self.target),
             "init": [init.digest() for init in self.inits if init] or None,
             "splits": {str(i): to_dict(split) for i, split in enumerate(self.splits)},
         }
@@ -174,7 +174,7 @@ def _inherited(
     )
 
 
-def _describe_store(store: Store) -> dict[str, Any]:
+def describe_store(store: Store) -> dict[str, Any]:
     return {
         "fingerprint": store.fingerprint(),
         "people": len(store.subjects),

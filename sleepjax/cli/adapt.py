@@ -1,0 +1,73 @@
+"""``sleepjax adapt``: personalise a model to each person in a store."""
+
+from pathlib import Path
+
+
+def adapt(
+    model: str,
+    store: Path,
+    /,
+    *,
+    out: Path,
+    method: str = "auto",
+    preset: str = "small",
+    config: Path | None = None,
+    seed: int = 0,
+    group: bool = False,
+    nightly: bool = False,
+    overwrite: bool = False,
+    devices: int | None = None,
+    quiet: bool = False,
+) -> None:
+    """Personalise a model to each person in a store, without labels. The same command resumes.
+
+    Parameters
+    ----------
+    model
+        A model's folder, or default. It is never changed.
+    store
+        The new nights, from sleepjax prepare. Any scoring is used only to score the result.
+    out
+        The run's folder: new, empty, or holding this same run.
+    method
+        auto, monge, bn, sf-uida, cpc-adapt, simsiam, adacontrast, cotta or c-sfda.
+    preset
+        paper has SF-UIDA's passes and rates; small has fewer passes at a higher rate.
+    config
+        A TOML file of changes to the preset, under [method].
+    seed
+        Seeds the batches and augmentations.
+    group
+        Make one model for all the people together.
+    nightly
+        Make a model for each night, not each person.
+    overwrite
+        Delete the run in OUT and start again.
+    devices
+        Use only this many devices.
+    quiet
+        Show no progress.
+    """
+    from sleepjax.cli.scores import describe_scores
+    from sleepjax.pretrained import load_model
+    from sleepjax.training import personal_run
+    from sleepjax.training.runtime import Runtime
+
+    run = personal_run.adapt(
+        load_model(model),
+        store,
+        method,
+        out=out,
+        preset=preset,
+        config=config,
+        seed=seed,
+        group=group,
+        nightly=nightly,
+        overwrite=overwrite,
+        runtime=Runtime(devices=devices, progress=not quiet),
+    )
+    for i, adapted in run.models.items():
+        name = run.config["splits"][str(i)]["name"]
+        print(f"{name} (fold-{i}): {adapted.provenance['personalized']['note']}")
+    print(describe_scores(run.metrics, f"the nights that {method} adapted to"))
+    print(f"Models, metrics.json and report.html are in {run.path}")

@@ -1,0 +1,66 @@
+"""Personalisation into a run's folder, in which each person is one fold."""
+
+from pathlib import Path
+
+from sleepjax.core.config import to_dict
+from sleepjax.data.store import Store
+from sleepjax.inference.model import TrainedModel
+from sleepjax.methods.base import Method
+from sleepjax.methods.catalog import method_name
+from sleepjax.training.folder import RunFolder
+from sleepjax.training.journal import write_log
+from sleepjax.training.personalize import Config, adapt_parts, divide, personal_method
+from sleepjax.training.recipe import describe_store
+from sleepjax.training.results import Outcome, Run
+from sleepjax.training.runtime import Runtime
+
+
+def adapt(
+    model: TrainedModel | str | Path,
+    store: Store | str | Path,
+    method: str | Method = "auto",
+    *,
+    out: str | Path,
+    preset: str = "small",
+    config: Config | None = None,
+    seed: int = 0,
+    group: bool = False,
+    nightly: bool = False,
+    overwrite: bool = False,
+    runtime: Runtime | None = None,
+) -> Run:
+    """:func:`~sleepjax.personalize`, keeping each model and its predictions in the folder ``out``.
+
+    Fold ``i`` is the i-th of the sorted people, or with ``nightly`` the i-th night. The same call
+    resumes at the first one who is unfinished. Each model's ``provenance["personalized"]`` says
+    what was done, and where the store is scored, the run's ``metrics`` say how well.
+    """
+    model = TrainedModel.load(model)
+    store = model.input_from(Store.open(store))
+    chosen, parts = personal_method(method, model, preset, config), divide(store, group, nightly)
+    splits = {
+        str(i): {"name": name, "test": part.subjects, "nights": [n.name for n in part.nights]}
+        for i, (name, part) in enumerate(parts.items())
+    }
+    description = {
+        "method": {"name": method_name(chosen), "config": chosen},
+        "network": model.architecture.to_dict(),
+        "preset": preset,
+        "seed": seed,
+        "folds": len(parts),
+        "store": describe_store(store),
+        "target": None,
+        "init": [model.digest()],
+        "splits": splits,
+    }
+    folder, place = RunFolder(Path(out), to_dict(description)), {n: i for i, n in enumerate(parts)}
+    folder.claim(overwrite, None)
+    waiting = {name: part for name, part in parts.items() if not folder.is_finished(place[name])}
+    for name, adapted in adapt_parts(model, waiting, chosen, seed, runtime):
+        outcome = Outcome(
+            model=adapted.model, predictions=adapted.predictions(parts[name]), log=adapted.log
+        )
+        with folder.hold(place[name]):
+            write_log(folder.of_fold(place[name]), adapted.log)
+            outcome.save(folder.of_fold(place[name]))
+    return folder.summarize()

@@ -1,0 +1,208 @@
+"""Adapting a trained model to each sleeper of a store, without labels, and scoring the result."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from sleepjax.core.config import from_dict, read_toml, to_dict
+from sleepjax.core.errors import choose, require
+from sleepjax.data.store import Store
+from sleepjax.inference.model import TrainedModel
+from sleepjax.inference.predict import predict
+from sleepjax.methods.base import Method
+from sleepjax.methods.catalog import METHODS, make_method, method_name
+from sleepjax.methods.personalize.closed_form import ClosedForm
+from sleepjax.methods.plan import make_plan
+from sleepjax.training.runtime import Runtime
+from sleepjax.training.scoring import Predictions
+
+GROUP = "everyone"
+"""The name of the one part when a store is adapted as a group."""
+
+Config = str | Path | Mapping[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Personalized:
+    """An adapted model, a sentence or two on what was done, and the log of any steps taken."""
+
+    model: TrainedModel
+    note: str
+    log: list[dict[str, Any]] = field(default_factory=list, repr=False)
+
+    def predictions(self, store: Store) -> Predictions:
+        """For the nights of ``store``."""
+        return Predictions.of(store, predict(self.model, store), self.model.temperature)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Options:
+    method: Mapping[str, Any] = field(default_factory=dict)
+
+
+def personalize(
+    model: TrainedModel | str | Path,
+    store: Store | str | Path,
+    method: str | Method = "auto",
+    *,
+    preset: str = "small",
+    config: Config | None = None,
+    seed: int = 0,
+    group: bool = False,
+    nightly: bool = False,
+    runtime: Runtime | None = None,
+) -> dict[str, Personalized]:
+    """Adapt a copy of ``model`` to each person in ``store``. Any labels are withheld.
+
+    Nobody's adaptation depends on anybody else's. Nights of any length share one compilation,
+    and with several devices, people run side by side.
+
+    Parameters
+    ----------
+    preset : {"small", "paper"}
+        ``"paper"`` has SF-UIDA's passes and rates; ``"small"`` has fewer passes at a higher rate.
+    config : mapping or path of a TOML file
+        Changes to the preset, under ``method``.
+    group : bool
+        Make one model from all the nights. Every person then maps to it.
+    nightly : bool
+        Make a model for each night, and return them by the nights' names.
+
+    Examples
+    --------
+    >>> adapted = personalize("run/model", "new-store/")
+    >>> adapted["ST01"].note, adapted["ST01"].model.save("ST01/")
+    """
+    model = TrainedModel.load(model)
+    store = model.input_from(Store.open(store))
+    chosen, parts = personal_method(method, model, preset, config), divide(store, group, nightly)
+    adapted = dict(adapt_parts(model, parts, chosen, seed, runtime))
+    return dict.fromkeys(store.subjects, adapted[GROUP]) if group else adapted
+
+
+def evaluate(
+    model: TrainedModel | str | Path,
+    store: Store | str | Path,
+    adapt: str | Method | None = None,
+    *,
+    preset: str = "small",
+    config: Config | None = None,
+    seed: int = 0,
+    group: bool = False,
+    nightly: bool = False,
+    runtime: Runtime | None = None,
+) -> dict[str, Any]:
+    """Score ``model`` on a scored store, after adapting it by the method ``adapt`` if given.
+
+    The options are those of :func:`personalize`. The labels serve only for the scores.
+
+    Returns
+    -------
+    dict
+        What :func:`~sleepjax.training.score` gives, and under ``seen_in_training`` the people
+        who share a name with one that the model trained on. With ``adapt``, also ``adapt``,
+        each person's ``notes``, and the unadapted model's scores under ``source_only``.
+    """
+    model, store = TrainedModel.load(model), Store.open(store)
+    require(
+        store.is_labelled,
+        f"{store.name} has no scored epoch. Prepare it with its scoring files, or use sleepjax "
+        "adapt or sleepjax stage, which need none.",
+    )
+    store, names = model.input_from(store), model.spec.class_names
+    about = {
+        "simulated": store.simulated,
+        "seen_in_training": sorted(set(model.provenance.get("subjects", ())) & {*store.subjects}),
+    }
+    chosen = None if adapt in (None, "none") else personal_method(adapt, model, preset, config)
+    parts = divide(store, group, nightly)
+    unadapted = Predictions.of(store, predict(model, store), model.temperature).scores(names)
+    if chosen is None:
+        return {**unadapted, **about}
+    predictions, notes = [], {}
+    for name, adapted in adapt_parts(model, parts, chosen, seed, runtime):
+        predictions.append(adapted.predictions(parts[name]))
+        notes[name] = adapted.note
+    adaptation = {"adapt": method_name(chosen), "notes": notes, "source_only": unadapted}
+    return {**Predictions.join(predictions).scores(names), **about, **adaptation}
+
+
+def personal_method(
+    method: Any, model: TrainedModel, preset: str = "small", config: Config | None = None
+) -> Method:
+    """The method that the arguments of :func:`personalize` describe."""
+    choose("preset", preset, dict.fromkeys(("small", "paper")))
+    table = {name: kind for name, kind in METHODS.items() if kind.family == "personalize"}
+    kind = METHODS.get(method) if isinstance(method, str) else method
+    require(
+        kind is None or kind.family == "personalize",
+        f"{method if isinstance(method, str) else method_name(method)} needs the training data: "
+        f"use sleepjax train. Without it, choose from: {', '.join(table)}.",
+    )
+    values = read_toml(config) if isinstance(config, str | Path) else config or {}
+    options = from_dict(_Options, values, "config").method
+    return make_method(kind or choose("method", method, table), model.architecture, preset, options)
+
+
+def divide(store: Store, group: bool, nightly: bool) -> dict[str, Store]:
+    """The parts of ``store`` that each get a model, by name."""
+    require(not (group and nightly), "Adapt to the group or to each night, not both.")
+    require(store.nights, f"{store.name} has no night to adapt to.")
+    if nightly:
+        return {night.name: dataclasses.replace(store, nights=(night,)) for night in store.nights}
+    return {GROUP: store} if group else {name: store.select([name]) for name in store.subjects}
+
+
+def adapt_parts(
+    model: TrainedModel,
+    parts: Mapping[str, Store],
+    method: Method,
+    seed: int = 0,
+    runtime: Runtime | None = None,
+) -> Iterator[tuple[str, Personalized]]:
+    """Each part's name and model as it is finished, so that few are in memory at once."""
+    require(seed >= 0, f"seed must not be negative, got {seed}.")
+    usable = {}
+    for name, part in parts.items():
+        if (part.flags[part.rows] == 0).any():
+            usable[name] = part.unlabelled()
+        else:
+            yield name, _noted(model, method, "Left the model alone: no epoch has a sound signal.")
+    if isinstance(method, ClosedForm):
+        for name, part in usable.items():
+            solved, note = method.solve(model, part)
+            yield name, _noted(solved, method, note)
+    elif usable:
+        yield from _train(model, usable, method, seed, runtime or Runtime())
+
+
+def _train(
+    model: TrainedModel, parts: Mapping[str, Store], method: Method, seed: int, runtime: Runtime
+) -> Iterator[tuple[str, Personalized]]:
+    from sleepjax.training.loop import Job, fit
+    from sleepjax.training.placement import models_at_once
+
+    plan, names = make_plan(method, model.architecture, True), list(parts)
+    width, start = models_at_once(runtime, len(names)), plan.start(seed, model)
+    runtime = dataclasses.replace(runtime, parallel="models" if width > 1 else "batch")
+    for first in range(0, len(names), width):
+        jobs = [
+            Job(data={"target": parts[name]}, state=start, seed=seed, name=name)
+            for name in names[first : first + width]
+        ]
+        for job, state in zip(jobs, fit(plan, jobs, runtime), strict=True):
+            # The cohort's summary is left behind: it is no longer what the network expects.
+            kept = ("preprocessing", "temperature", "provenance")
+            trained = plan.model(state, **{name: getattr(model, name) for name in kept})
+            steps = {record["phase"]: record["step"] for record in job.log}
+            done = ", then ".join(f"{count} steps of {phase}" for phase, count in steps.items())
+            note = f"Took {done} on {parts[job.name].n_epochs:,} epochs. {method.describe(state)}"
+            yield job.name, _noted(trained, method, note.strip(), log=job.log)
+
+
+def _noted(model: TrainedModel, method: Method, note: str, **fields: Any) -> Personalized:
+    record = {"method": method_name(method), "config": to_dict(method), "note": note}
+    model = dataclasses.replace(model, provenance={**model.provenance, "personalized": record})
+    return Personalized(model=model, note=note, **fields)

@@ -9,6 +9,11 @@ from .contrastive import supervised_contrastive as supervised_contrastive
 from .discrepancy import coral as coral
 from .discrepancy import local_mmd as local_mmd
 from .discrepancy import mmd as mmd
+from .hierarchical import hierarchical_contrastive as hierarchical_contrastive
+from .invariance import epoch_alignment as epoch_alignment
+from .invariance import irm_penalty as irm_penalty
+from .invariance import sequence_alignment as sequence_alignment
 from .predictive import info_nce as info_nce
+from .proxy import proxy_contrastive as proxy_contrastive
 from .stein import stein_entropy as stein_entropy
 from .stein import stein_score as stein_score

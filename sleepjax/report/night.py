@@ -18,7 +18,7 @@ from sleepjax.evaluation.pre_softmax import slow_wave_correlation
 from sleepjax.report import timeline
 from sleepjax.report.palette import BLUE, INK, MARK_COLORS, PALE, PINK, colors
 from sleepjax.report.spectrogram import color_limits, spectrogram
-from sleepjax.report.style import legend, plain
+from sleepjax.report.style import Picture, legend, plain
 
 _EPOCH_H = EPOCH_S / 3600
 
@@ -127,7 +127,7 @@ def _panels(
     edges = np.arange(n_epochs + 1) * _EPOCH_H
     gap, bottom = 0.2, 0.52
     total = sum(heights) + gap * len(heights) + bottom
-    figure, axes, top = Figure((11, total)), [], total
+    figure, axes, top = Picture((11, total)), [], total
     for height in heights:
         top -= gap + height
         axes.append(figure.add_axes((0.085, top / total, 0.805, height / total)))

@@ -1,5 +1,6 @@
 """What all figures share: markers, plain text, and figures that pyplot never sees."""
 
+import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,15 @@ from sleepjax.report.palette import INK
 
 _MARKERS = "os^Dv*PX"
 _LONGEST_LABEL = 48
+
+
+class Picture(Figure):
+    """A figure that shows in a notebook, where a plain one does only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=100)
+        return image.getvalue()
 
 
 def marker(i: int) -> str:
@@ -30,7 +40,7 @@ def grid(
 ) -> tuple[Figure, np.ndarray]:
     """A figure and its axes, (n_rows, n_columns), each about ``size`` inches."""
     require(n_rows and n_columns, "There is nothing to draw.")
-    figure = Figure((size[0] * n_columns, size[1] * n_rows), layout="constrained")
+    figure = Picture((size[0] * n_columns, size[1] * n_rows), layout="constrained")
     axes = figure.subplots(n_rows, n_columns, squeeze=False, **options)
     for ax in axes.flat:
         ax.spines[["top", "right"]].set_visible(False)

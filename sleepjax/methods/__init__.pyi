@@ -10,6 +10,7 @@ from .base import Stream as Stream
 from .catalog import METHODS as METHODS
 from .catalog import make_method as make_method
 from .descent import Optimizer as Optimizer
+from .descent import descent_phase as descent_phase
 from .descent import gradient as gradient
 from .plan import Plan as Plan
 from .plan import make_plan as make_plan

@@ -91,7 +91,7 @@ def gradient(
     return value, aux, grads, stats
 
 
-def descent(
+def descent_phase(
     blueprint: Blueprint,
     loss: Loss,
     *,
@@ -118,3 +118,6 @@ def descent(
         }
 
     return Phase(name=name, schedule=schedule, streams=streams, init=init, step=step, **options)
+
+
+descent = descent_phase

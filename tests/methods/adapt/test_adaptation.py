@@ -1,0 +1,132 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+from sleepjax.core import InputError, InputSpec
+from sleepjax.inference.predict import predict
+from sleepjax.methods.adapt import TABLE
+from sleepjax.methods.catalog import make_method
+from sleepjax.networks.architecture import Architecture
+from sleepjax.networks.variables import under
+from sleepjax.training.recipe import make_recipe
+from sleepjax.training.run import train
+from tests.support import QUIET, TINY, VECTORS, assert_same_model, cohort
+
+SUPERVISED = ("ada-semi", "finetune")
+SHIFT = 3.0
+
+
+@pytest.fixture(scope="module")
+def target(tmp_path_factory):
+    return cohort(tmp_path_factory.mktemp("target"), people=4, seed=1, prefix="t", shift=SHIFT)
+
+
+@pytest.fixture(scope="module")
+def source_model(tiny_store):
+    config = {"network": TINY, "method": {"schedule": {"steps": 150, "learning_rate": 0.03}}}
+    return train(tiny_store, method="erm", config=config, runtime=QUIET).model
+
+
+@pytest.fixture(scope="module")
+def adapt(tiny_store, source_model):
+    """Adapts to the people t1 and t3, and tests on t0 and t2."""
+
+    def run(method, target, **options):
+        fixed = {"folds": 2, "fold": 0, "steps": 25, "runtime": QUIET, "init": source_model}
+        return train(tiny_store, method=method, target=target, config={"method": options}, **fixed)
+
+    return run
+
+
+def shuffled(store, people=None):
+    rows, y = store.select(people or store.subjects).rows, store.y.copy()
+    y[rows] = np.random.default_rng(0).permutation(y[rows])
+    return dataclasses.replace(store, y=y)
+
+
+def accuracy(model, store):
+    y = store.y[store.rows]
+    return np.mean((predict(model, store).argmax(-1) == y)[y >= 0])
+
+
+@pytest.mark.parametrize("method", [name for name in TABLE if name not in SUPERVISED])
+def test_an_unsupervised_method_undoes_a_shift_and_never_reads_the_targets_labels(
+    method, adapt, target, source_model
+):
+    run, blind = adapt(method, target), adapt(method, shuffled(target))
+    assert_same_model(run.model, blind.model)
+    assert run.model.temperature == blind.model.temperature
+    assert accuracy(source_model, target) < 0.6 and run.metrics["accuracy"] > 0.85
+
+
+@pytest.mark.parametrize("method", SUPERVISED)
+def test_only_named_nights_of_training_people_give_labels(method, adapt, target):
+    stores = target, shuffled(target, ["t0", "t2", "t3"]), shuffled(target, ["t1"])
+    plain, others, named = (adapt(method, store, nights=["t0a", "t1a"]).model for store in stores)
+    assert_same_model(plain, others)
+    assert plain.digest() != named.digest()
+
+
+def test_adda_leaves_the_classifier_as_it_was(adapt, target, source_model):
+    params = adapt("adda", target).model.params
+    moved = {name for name, array in source_model.params.items() if (params[name] != array).any()}
+    assert moved == set(params) - set(under(params, "classifier"))
+
+
+@pytest.mark.parametrize(("statistics", "share"), [("target", 1), ("both", 0.5), ("source", 0)])
+def test_the_model_keeps_the_statistics_that_were_asked_for(
+    statistics, share, adapt, target, source_model
+):
+    options = {} if statistics == "target" else {"statistics": statistics}
+    models = adapt("coral", target, **options).model, source_model
+    after, before = (model.stats["encoder/input_norm/mean"] for model in models)
+    np.testing.assert_allclose(after - before, share * SHIFT, atol=0.3)
+
+
+def test_personalizing_to_one_unscored_night_keeps_the_lowest_pseudo_label_loss(
+    tiny_store, target, source_model
+):
+    night = target.select(["t0"])
+    schedule = {"validate_every": 2, "decay": "constant", "learning_rate": 0.05}
+    options = {
+        "method": "ada-pseudo",
+        "target": night.unlabelled(),
+        "init": source_model,
+        "config": {"method": {"selection": "pseudo_loss", "schedule": schedule}},
+        "runtime": QUIET,
+    }
+    run = train(tiny_store, steps=20, **options)
+    losses = {r["step"]: r["criterion"] for r in run.logs["model"] if r["event"] == "validation"}
+    best = min(losses, key=losses.get)
+    assert len(losses) == 10 and best < 20
+    assert_same_model(run.model, train(tiny_store, steps=best, **options).model)
+    assert accuracy(run.model, night) > 0.85
+
+
+def test_the_target_may_name_its_channel_otherwise_but_must_fit_the_network(tiny_store):
+    def signals(sfreq, name):
+        spec = InputSpec(sfreq=sfreq, ch_names=(name,))
+        x = np.zeros((len(tiny_store.x), *spec.shape), "f4")
+        return dataclasses.replace(tiny_store, spec=spec, x=x)
+
+    source = signals(20, "Fpz-Cz")
+    assert make_recipe(source, network="adast", target=signals(20, "Ear").unlabelled()).target
+    with pytest.raises(InputError, match="Prepare it with --sfreq 20"):
+        train(source, network="adast", target=signals(50, "Ear"))
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "message"),
+    [
+        ("adast", {"rounds": 0}, "rounds must be above 0"),
+        ("dsan", {"mmd_weight": -1}, "mmd_weight must not be negative"),
+        ("ada", {"selection": "pseudo_loss"}, "selection must be one of"),
+        ("ada", {"discriminator": {"widths": [0]}}, "widths must be above 0"),
+        ("ada-semi", {"labelled_batch_size": 0}, "labelled_batch_size must be above 0"),
+        ("adda", {"source": "none"}, "needs a source model"),
+    ],
+)
+def test_a_bad_option_is_refused(method, options, message):
+    with pytest.raises(InputError, match=message):
+        make_method(method, Architecture.named("features", VECTORS), options=options)

@@ -1,5 +1,6 @@
 """Training on a scored source batch and an unscored target batch at once."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -9,7 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int, Num, PRNGKeyArray
 
 from sleepjax.core import UNSCORED
-from sleepjax.methods.adapt.transfer import Transfer
+from sleepjax.methods.adapt.transfer import Transfer, settling
 from sleepjax.methods.base import Phase, Stream
 from sleepjax.methods.descent import descent
 from sleepjax.methods.state import Batch, Batches, Blueprint, Metrics, Model, State
@@ -22,9 +23,6 @@ Terms = dict[str, tuple[Array | float, Array]]
 """The weight and the value of each term of a loss, by the name under which it is logged."""
 
 _ROWS = 128
-_MEMORY = 3
-"""The target's statistics average over about the last third of the steps. A fixed momentum would
-leave them to the chance of the last few batches."""
 _ADAST_PASSES = Schedule(
     batch_size=128, passes=30, betas=(0.5, 0.99), weight_decay=3e-4, decay="step", decay_at=1 / 3
 )
@@ -83,7 +81,7 @@ class Alignment(Transfer):
         key = jax.random.fold_in(state.key, 2 + source)
         mode = Mode(batch_stats=source or self.statistics != "source", key=key, source=source)
         if self.statistics == "target":
-            mode.momentum = 1.0 if source else state.step / (state.step + _MEMORY)
+            mode = dataclasses.replace(mode, momentum=1.0) if source else settling(state, key)
         if source and self.balance:
             y = _thinned(
                 batch["y"], network.spec.n_classes, self.balance, jax.random.fold_in(key, 3)

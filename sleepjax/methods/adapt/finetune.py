@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from jaxtyping import Array
+
 from sleepjax.methods.adapt.ada import PAPER_SCHEDULE
-from sleepjax.methods.adapt.transfer import Transfer
+from sleepjax.methods.adapt.transfer import Transfer, settling
 from sleepjax.methods.base import Phase
-from sleepjax.methods.state import Blueprint
-from sleepjax.methods.supervised import supervised_phase, window_stream
+from sleepjax.methods.descent import descent
+from sleepjax.methods.state import Batches, Blueprint, Metrics, Model, State
+from sleepjax.methods.supervised import view, window_stream
 from sleepjax.networks.schedule import Schedule
 
 
@@ -28,8 +31,11 @@ class Finetune(Transfer):
         return self.nights
 
     def adaptation(self, blueprint: Blueprint) -> Sequence[Phase]:
-        stream = window_stream(blueprint.network, self.schedule.batch_size, data="labelled_target")
-        phase = supervised_phase(
-            blueprint, self.schedule, self.augmentation, name="finetune", stream=stream
-        )
-        return [phase]
+        def loss(model: Model, batches: Batches, state: State) -> tuple[Array, Metrics]:
+            network, batch, mode = model.network, batches["labelled"], settling(state, state.key)
+            x = view(network, batch, self.augmentation, state.key)
+            return network.loss(network(x, mode), batch["y"], mode), {}
+
+        size = self.schedule.batch_size
+        streams = {"labelled": window_stream(blueprint.network, size, data="labelled_target")}
+        return [descent(blueprint, loss, name="finetune", schedule=self.schedule, streams=streams)]

@@ -5,15 +5,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
 
+from jaxtyping import PRNGKeyArray
+
 from sleepjax.core.config import override
 from sleepjax.core.errors import require
 from sleepjax.methods.augment import Augmentation
 from sleepjax.methods.base import LossValidation, Method, Phase, ScoreValidation
-from sleepjax.methods.state import Blueprint
+from sleepjax.methods.state import Blueprint, State
 from sleepjax.methods.supervised import supervised_phase
+from sleepjax.networks.layers.mode import Mode
 from sleepjax.networks.schedule import Schedule
 
-_VALIDATE_EVERY = 100
+_VALIDATE_EVERY, _MEMORY = 100, 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +88,16 @@ class Transfer(Method):
         if self.selection == "target_labels":
             return ScoreValidation(data="target_validation", score="accuracy")
         return None
+
+
+def settling(state: State, key: PRNGKeyArray) -> Mode:
+    """Training mode that leaves batch norm with the statistics of a typical batch.
+
+    They average over about the last third of the steps so far, and variances do so geometrically.
+    With the usual momentum they would hang on the last few batches, and on any artefact there.
+    """
+    momentum = state.step / (state.step + _MEMORY)
+    return Mode(batch_stats=True, key=key, momentum=momentum, geometric=True)
 
 
 def shortened(schedule: Schedule, share: float) -> Schedule:

@@ -6,6 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray, UInt32
 
+_LEAST_VAR = 1e-8
+
 
 @dataclass(kw_only=True)
 class Mode:
@@ -19,6 +21,9 @@ class Mode:
         Dropout is on only if there is one. Every draw from one ``Mode`` differs.
     momentum : float or None
         Replaces each batch norm's weight of its old running value.
+    geometric : bool
+        Running variances are geometric means. In small batches of EEG, the usual arithmetic mean
+        is set by a few artefacts, and inference then shrinks every signal.
     source : bool
         Parts that exist once for each domain use the source's copy, not the target's.
     rematerialize : bool
@@ -28,6 +33,7 @@ class Mode:
     batch_stats: bool = False
     key: PRNGKeyArray | None = None
     momentum: float | Array | None = None
+    geometric: bool = False
     source: bool = False
     rematerialize: bool = False
     draws: int = 0
@@ -35,6 +41,20 @@ class Mode:
     @classmethod
     def train(cls, key: PRNGKeyArray, *, source: bool = False) -> "Mode":
         return cls(batch_stats=True, key=key, source=source)
+
+    def blend(
+        self, running: tuple[Array, Array], seen: tuple[Array, Array], momentum: float
+    ) -> tuple[Array, Array]:
+        """A running mean and variance, moved towards those of a batch."""
+        keep = momentum if self.momentum is None else self.momentum
+        (mean, var), (new_mean, new_var) = running, jax.lax.stop_gradient(seen)
+        if self.geometric:
+            var = jnp.maximum(var, _LEAST_VAR) ** keep * jnp.maximum(new_var, _LEAST_VAR) ** (
+                1 - keep
+            )
+        else:
+            var = keep * var + (1 - keep) * new_var
+        return keep * mean + (1 - keep) * new_mean, var
 
     def next_seed(self) -> UInt32[Array, " 2"]:
         """Two fresh words for a counter-based generator, without the cost of a key split."""

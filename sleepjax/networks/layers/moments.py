@@ -33,9 +33,8 @@ class RunningMoments(nnx.Module):
     def track(self, moments: Moments, mode: Mode) -> None:
         """Move towards ``moments``, if they are a batch's."""
         if mode.batch_stats:
-            keep = self.momentum if mode.momentum is None else mode.momentum
-            for running, seen in zip((self.mean, self.var), moments, strict=True):
-                running[...] = keep * running[...] + (1 - keep) * jax.lax.stop_gradient(seen)
+            running = self.mean[...], self.var[...]
+            self.mean[...], self.var[...] = mode.blend(running, moments, self.momentum)
 
 
 def standardize(x: Float[Array, "... n width"], fixed: Moments | None) -> tuple[Array, Moments]:

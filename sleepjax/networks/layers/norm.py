@@ -33,10 +33,10 @@ class BatchNorm(nnx.Module):
 
     def track(self, mean: Array, var: Array, count: int, mode: Mode) -> None:
         """Move the running statistics towards those of a batch of ``count`` values."""
-        keep = self.momentum if mode.momentum is None else mode.momentum
-        mean, var = jax.lax.stop_gradient((mean, var * count / max(count - 1, 1)))
-        self.mean.set_value(keep * self.mean[...] + (1 - keep) * mean)
-        self.var.set_value(keep * self.var[...] + (1 - keep) * var)
+        seen = mean, var * count / max(count - 1, 1)
+        mean, var = mode.blend((self.mean[...], self.var[...]), seen, self.momentum)
+        self.mean.set_value(mean)
+        self.var.set_value(var)
 
 
 class LayerNorm(nnx.Module):

@@ -130,3 +130,14 @@ def test_the_target_may_name_its_channel_otherwise_but_must_fit_the_network(tiny
 def test_a_bad_option_is_refused(method, options, message):
     with pytest.raises(InputError, match=message):
         make_method(method, Architecture.named("features", VECTORS), options=options)
+
+
+def test_an_artefact_hardly_moves_the_targets_variance(adapt, target):
+    x = target.x.copy()
+    x[target.nights[1].start + 2] *= 100
+    variances = [
+        adapt("coral", store).model.stats["encoder/input_norm/var"]
+        for store in (target, dataclasses.replace(target, x=x))
+    ]
+    rows = target.select(["t1", "t3"]).rows
+    assert (variances[1] < x[rows].var(0) / 4).all() and (variances[0] < variances[1]).all()

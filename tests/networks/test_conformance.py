@@ -120,12 +120,12 @@ def test_every_preset_has_a_schedule_and_survives_json(name, preset):
 def test_other_rates_and_channels(name, preset):
     # The widest LSTMs take long to draw, and their width has nothing to do with the rate.
     options = {"hidden": 8} if name == "deepsleepnet" else {}
-    for sfreq in (12.5, 256):
-        spec = InputSpec(sfreq=sfreq, ch_names=("C3", "LOC", "C4", "Chin EMG"))
-        network = Architecture.named(name, spec, preset, options).build()
-        x = jax.ShapeDtypeStruct((1, network.window, *spec.shape), "f4")
-        logits = jax.eval_shape(network, x).logits
-        assert logits.shape == (1, len(network.positions()), 5)
+    # The other tests build "small" at a low rate, and the published sizes at 100 Hz.
+    sfreq = 256 if preset == "small" else 12.5
+    spec = InputSpec(sfreq=sfreq, ch_names=("C3", "LOC", "C4", "Chin EMG"))
+    network = Architecture.named(name, spec, preset, options).build()
+    x = jax.ShapeDtypeStruct((1, network.window, *spec.shape), "f4")
+    assert jax.eval_shape(network, x).logits.shape == (1, len(network.positions()), 5)
 
 
 @pytest.mark.parametrize("name", NETWORKS)

@@ -12,8 +12,8 @@ from jaxtyping import Array, Float
 from sleepjax.core import InputSpec
 from sleepjax.networks.base import Encoder, Maps
 from sleepjax.networks.layers.block import Block, ConvStack, Pool
-from sleepjax.networks.layers.conv import Padding
 from sleepjax.networks.layers.mode import Mode
+from sleepjax.networks.layers.sliding import Padding
 from sleepjax.networks.layers.weights import Rng
 from sleepjax.networks.parts.stack import steps_left
 from sleepjax.networks.schedule import Schedule

@@ -22,7 +22,7 @@ _PAPER = Schedule(
 _PAPER_SEQUENCE = dataclasses.replace(_PAPER, batch_size=64, validate_every=500)
 _SMALL = Schedule(
     batch_size=128,
-    steps=800,
+    steps=600,
     optimizer="adamw",
     learning_rate=5e-3,
     weight_decay=0.05,
@@ -49,7 +49,10 @@ class TwoStage(Method):
 
     @classmethod
     def preset(cls, name: str, schedule: Schedule) -> Self:
-        return cls(encoder=_SMALL, sequence=schedule) if name == "small" else cls()
+        if name != "small":
+            return cls()
+        # Amplitude tells N3 from N2, and a fourfold range of gains would hide it.
+        return cls(encoder=_SMALL, sequence=schedule, augmentation=Augmentation(scale=(0.8, 1.25)))
 
     def encoder_phase(self, blueprint: Blueprint) -> Phase:
         raise NotImplementedError

@@ -17,6 +17,7 @@ from sleepjax.inference.model import TrainedModel, require_fit
 from sleepjax.methods.base import Method
 from sleepjax.methods.catalog import make_method, method_name
 from sleepjax.methods.plan import Plan, make_plan
+from sleepjax.methods.state import State
 from sleepjax.networks.architecture import Architecture
 from sleepjax.training.results import Run
 from sleepjax.training.splits import Split, make_splits
@@ -51,6 +52,17 @@ class Recipe:
     @property
     def has_folds(self) -> bool:
         return bool(self.splits[0].test)
+
+    def start(self, index: int, seed: int) -> State:
+        """The state that fold ``index`` starts from."""
+        init = self.inits[index]
+        known = init.provenance.get("subjects", ()) if init else ()
+        if seen := ", ".join(sorted(set(known) & set(self.splits[index].test))):
+            warn(
+                f"The initial model was trained on {seen}, and fold {index} tests on people of "
+                "the same names. If they are the same people, its scores are too high."
+            )
+        return self.plan.start(seed, init)
 
     def describe(self, seed: int) -> dict[str, Any]:
         """What ``config.json`` holds, and what a resumed run must agree with."""
@@ -152,13 +164,7 @@ def _init_of(models: Mapping[int, TrainedModel], i: int, splits: Sequence[Split]
         f"init has models for folds {sorted(models)}, and this run has {len(splits)} fold(s). "
         "Name one model, or use the same --folds.",
     )
-    model = models.get(i) or models[-1]
-    if seen := sorted(set(model.provenance.get("subjects", ())) & set(splits[i].test)):
-        warn(
-            f"The initial model was trained on {', '.join(seen)}, and fold {i} tests on people of "
-            "the same names. If they are the same people, its scores are too high."
-        )
-    return model
+    return models.get(i) or models[-1]
 
 
 def _inherited(

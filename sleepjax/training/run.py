@@ -193,7 +193,7 @@ def _job(recipe: Recipe, task: _Task) -> Job:
     seed = task.seed * len(recipe.splits) + task.index
     return Job(
         data=recipe.splits[task.index].data(recipe.plan, recipe.source, recipe.target),
-        state=recipe.plan.start(seed, recipe.inits[task.index]),
+        state=recipe.start(task.index, seed),
         seed=seed,
         folder=task.folder.of_fold(task.index) if task.folder else None,
         name=task.name,

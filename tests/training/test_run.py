@@ -114,8 +114,10 @@ def test_with_a_target_its_test_people_are_left_out_of_the_source_too(tiny_store
 def test_each_fold_can_start_from_its_own_model_and_a_leak_is_pointed_out(run, tiny_store):
     recipe = make_recipe(tiny_store, method="erm", folds=3, init=run.path)
     assert [model.digest() for model in recipe.inits] == [m.digest() for m in run.models.values()]
-    with pytest.warns(sj.SleepjaxWarning, match="trained on p"):
-        make_recipe(tiny_store, method="erm", folds=3, init=run.models[0])
+    recipe = make_recipe(tiny_store, method="erm", folds=3, init=run.models[0])
+    recipe.start(0, seed=0)
+    with pytest.warns(sj.SleepjaxWarning, match="trained on p1, p4, and fold 1"):
+        recipe.start(1, seed=0)
 
 
 def test_a_split_of_ones_own_is_followed(train):

@@ -67,6 +67,15 @@ class Reference:
             )
         return cls(**arrays)
 
+    def select(self, kept: np.ndarray) -> "Reference":
+        """The summary of those descriptors for which ``kept`` is True."""
+        vectors = {name: getattr(self, name)[..., kept] for name in ("center", "scale", "means")}
+        matrices = {
+            name: getattr(self, name)[..., kept, :][..., kept]
+            for name in ("covariances", "within", "between")
+        }
+        return dataclasses.replace(self, **vectors, **matrices)
+
     def moments(self, mix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and covariance that the cohort would have with these shares of the stages."""
         mean = mix @ self.means

@@ -164,7 +164,7 @@ def adapt_parts(
 ) -> Iterator[tuple[str, Personalized]]:
     """Each part's name and model as it is finished, so that few are in memory at once."""
     require(seed >= 0, f"seed must not be negative, got {seed}.")
-    usable = {}
+    usable, runtime = {}, runtime or Runtime()
     for name, part in parts.items():
         if (part.flags[part.rows] == 0).any():
             usable[name] = part.unlabelled()
@@ -172,10 +172,15 @@ def adapt_parts(
             yield name, _noted(model, method, "Left the model alone: no epoch has a sound signal.")
     if isinstance(method, ClosedForm):
         for name, part in usable.items():
-            solved, note = method.solve(model, part)
+            solved, note, share = method.solve(model, part)
+            if share:
+                bn = make_method("bn", model.architecture)
+                ((_, own),) = _train(solved, {name: part}, bn, seed, runtime)
+                stats = {k: v + share * (own.model.stats[k] - v) for k, v in solved.stats.items()}
+                solved = dataclasses.replace(solved, stats=stats)
             yield name, _noted(solved, method, note)
     elif usable:
-        yield from _train(model, usable, method, seed, runtime or Runtime())
+        yield from _train(model, usable, method, seed, runtime)
 
 
 def _train(

@@ -12,12 +12,14 @@ from sleepjax.inference.model import TrainedModel
 from sleepjax.inference.reference import Reference
 from sleepjax.methods.personalize.closed_form import (
     ClosedForm,
+    Solution,
     sound_nights,
     with_affine,
     with_filter,
 )
 from sleepjax.methods.personalize.stage_mix import fit_night, remoteness
 
+_ALONE = "Left the model alone"
 _COHORT_EPOCHS = 30
 """The weight, in epochs, of the cohort's covariance in the estimate of a recording's."""
 _RIDGE = 0.5
@@ -33,6 +35,8 @@ class Auto(ClosedForm):
        waveforms, and for feature vectors an affine map that matches mean and covariance.
     3. Apply only as much of it as brings the recording among the training nights, which is none
        if it is there already. A short recording is weak evidence of a shift, and so moves less.
+    4. A filter cannot undo all of another montage. So for waveforms, move the batch-norm
+       statistics as far towards the recording's, but less the more unusual its mix is.
 
     Attributes
     ----------
@@ -40,40 +44,60 @@ class Auto(ClosedForm):
         The shift that is left alone, where that of a typical training night is 1.
     fewest_epochs : int
         With fewer sound epochs, the model is left alone.
+    batch_norm : bool
+        Whether to take step 4, the only one that runs the network.
     """
 
     tolerance: float = 0.7
     fewest_epochs: int = 60
+    batch_norm: bool = True
 
     def __post_init__(self) -> None:
         require(self.tolerance >= 0, f"tolerance must not be negative, got {self.tolerance}.")
 
-    def solve(self, model: TrainedModel, store: Store) -> tuple[TrainedModel, str]:
+    def solve(self, model: TrainedModel, store: Store) -> Solution:
         reference, spec = Reference.of(model), model.spec
         if reference is None:
-            return model, "Left the model alone: it carries no summary of its training cohort."
-        nights = [_measure(x, spec, reference) for x in sound_nights(store)]
-        counts, *measures = (np.array(column) for column in zip(*nights, strict=True))
-        count = counts.sum()
-        mix, shift, mean, covariance = (np.tensordot(counts / count, m, 1) for m in measures)
-        distance = remoteness(shift, reference)
-        strength = 1 - self.tolerance / distance if distance > self.tolerance else 0.0
-        if count < self.fewest_epochs:
-            strength, note = 0.0, f"Left the model alone: {count} sound epoch(s) are too few."
-        elif not strength:
-            note = "Left the model alone: the recording is like those that it was trained on."
-        else:
-            note = _describe(spec, mix, shift, distance, strength)
+            return Solution(model, f"{_ALONE}: it carries no summary of its training cohort.")
+        nights = [descriptors(x, spec) for x in sound_nights(store)]
+        # A value that is the same all night says nothing of its stages, and is left as it is.
+        varies = np.any([np.ptp(night, axis=0) > 0 for night in nights], 0)
+        count = sum(map(len, nights))
+        if count < self.fewest_epochs or not varies.any():
+            why = f"{count} sound epoch(s) are too few to tell a recorder from a stage"
+            return Solution(_unmapped(model), f"{_ALONE}: {why}.")
 
-        wanted_mean, wanted = reference.moments(mix)
-        move = strength * (wanted_mean - mean) * reference.scale
+        reference = reference.select(varies)
+        measures = zip(*(_measure(night[:, varies], reference) for night in nights), strict=True)
+        mix, shift, mean, covariance = (np.average(m, 0, [*map(len, nights)]) for m in measures)
+        distance = remoteness(shift, reference)
+        if distance <= self.tolerance:
+            return Solution(
+                _unmapped(model), f"{_ALONE}: the recording is like its training nights."
+            )
+
+        strength, (wanted_mean, wanted) = 1 - self.tolerance / distance, reference.moments(mix)
+        move, most = np.zeros(len(varies)), int(np.argmax(abs(shift)))
+        move[varies] = strength * (wanted_mean - mean) * reference.scale
+        stages = (f"{name} {share:.0%}" for name, share in zip(spec.class_names, mix, strict=True))
+        note = (
+            f"Corrected {strength:.0%} of the difference from the training cohort. It is "
+            f"{distance:.1f} times that of a typical training night, and largest in "
+            f"{np.array(descriptor_names(spec))[varies][most]} ({shift[most]:+.1f} SD), allowing "
+            f"for a mix of about {', '.join(stages)}."
+        )
         if spec.is_waveform:
-            return with_filter(model, _gain(move, spec)), note
+            share = float(self.batch_norm * strength * np.minimum(mix, reference.prior).sum() ** 2)
+            note += f" Moved any batch-norm statistics {share:.0%} of the way." * self.batch_norm
+            return Solution(with_filter(model, _gain(move, spec)), note, share)
+
         own = (count * covariance + _COHORT_EPOCHS * wanted) / (count + _COHORT_EPOCHS)
         change = strength * (recolor(own, wanted) - np.eye(len(own)))
         change *= reference.scale / reference.scale[:, None]
-        offset = move - (reference.center + mean * reference.scale) @ change
-        return with_affine(model, np.eye(len(own)) + change, offset), note
+        move[varies] -= (reference.center + mean * reference.scale) @ change
+        matrix = np.eye(len(varies))
+        matrix[np.ix_(varies, varies)] += change
+        return Solution(with_affine(model, matrix, move), note)
 
 
 def recolor(own: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -88,11 +112,11 @@ def recolor(own: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     return whiten @ color * wanted_spread / own_spread[:, None]
 
 
-def _measure(x: np.ndarray, spec: InputSpec, reference: Reference) -> tuple[np.ndarray | int, ...]:
-    """A night's length, mix, shift, mean and covariance."""
-    z = (descriptors(x, spec) - reference.center) / reference.scale
+def _measure(night: np.ndarray, reference: Reference) -> tuple[np.ndarray, ...]:
+    """A night's mix, shift, mean and covariance."""
+    z = (night - reference.center) / reference.scale
     centered = z - z.mean(0)
-    return len(z), *fit_night(z, reference), z.mean(0), centered.T @ centered / len(z)
+    return *fit_night(z, reference), z.mean(0), centered.T @ centered / len(z)
 
 
 def _gain(move: np.ndarray, spec: InputSpec) -> np.ndarray:
@@ -102,14 +126,9 @@ def _gain(move: np.ndarray, spec: InputSpec) -> np.ndarray:
     return np.exp(np.stack([np.interp(bins, centers, bands) for bands in channels], 1) / 2)
 
 
-def _describe(
-    spec: InputSpec, mix: np.ndarray, shift: np.ndarray, distance: float, strength: float
-) -> str:
-    most = int(np.argmax(abs(shift)))
-    stages = ", ".join(f"{n} {share:.0%}" for n, share in zip(spec.class_names, mix, strict=True))
-    return (
-        f"Corrected {strength:.0%} of the difference from the training cohort. It is "
-        f"{distance:.1f} times that of a typical training night, and largest in "
-        f"{descriptor_names(spec)[most]} ({shift[most]:+.1f} SD), allowing for a mix of about "
-        f"{stages}."
-    )
+def _unmapped(model: TrainedModel) -> TrainedModel:
+    """``model`` behind the identity, so that it shares a compilation with the adapted ones."""
+    width = len(descriptor_names(model.spec))
+    if model.spec.is_waveform:
+        return with_filter(model, _gain(np.zeros(width), model.spec))
+    return with_affine(model, np.eye(width), np.zeros(width))

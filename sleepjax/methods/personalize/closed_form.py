@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,15 @@ _STEEPEST = 30.0
 """Largest factor between a filter's gain at one frequency and its geometric mean."""
 
 
+class Solution(NamedTuple):
+    """An adapted copy of a model, and a sentence or two on what was done."""
+
+    model: TrainedModel
+    note: str
+    statistics: float = 0.0
+    """How far its batch-norm statistics should then go towards those that ``bn`` finds."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class ClosedForm(Method):
     """A method that sets the :class:`Align` layer, in NumPy, and so compiles nothing."""
@@ -29,10 +39,10 @@ class ClosedForm(Method):
     def phases(self, blueprint: Blueprint) -> Sequence[Phase]:
         return ()
 
-    def solve(self, model: TrainedModel, store: Store) -> tuple[TrainedModel, str]:
-        """A copy of ``model`` for the nights of ``store``, and what was done, in a sentence or two.
+    def solve(self, model: TrainedModel, store: Store) -> Solution:
+        """Adapt to the nights of ``store``, of which at least one epoch is sound.
 
-        At least one of their epochs is sound. An earlier map of the input is replaced.
+        An earlier map of the input is replaced.
         """
         raise NotImplementedError
 

@@ -10,6 +10,7 @@ from sleepjax.inference.model import TrainedModel
 from sleepjax.inference.reference import Reference, profile
 from sleepjax.methods.personalize.closed_form import (
     ClosedForm,
+    Solution,
     sound_nights,
     with_affine,
     with_filter,
@@ -24,7 +25,7 @@ class Monge(ClosedForm):
     paper also maps the training nights; here the model is trained on them as they are.
     """
 
-    def solve(self, model: TrainedModel, store: Store) -> tuple[TrainedModel, str]:
+    def solve(self, model: TrainedModel, store: Store) -> Solution:
         reference = Reference.of(model)
         if reference is None:
             raise InputError(
@@ -34,9 +35,9 @@ class Monge(ClosedForm):
         own = np.mean([profile(x, model.spec) for x in sound_nights(store)], 0)
         if model.spec.is_waveform:
             note = "Filtered the signal to the training cohort's spectrum."
-            return with_filter(model, reference.barycenter / own), note
+            return Solution(with_filter(model, reference.barycenter / own), note)
         (mean, spread), (wanted_mean, wanted_spread) = own, reference.barycenter
         varies = spread > 1e-3 * wanted_spread
         factor = np.divide(wanted_spread, spread, out=np.ones_like(spread), where=varies)
         note = "Shifted and scaled the features to the training cohort's."
-        return with_affine(model, np.diag(factor), wanted_mean - factor * mean), note
+        return Solution(with_affine(model, np.diag(factor), wanted_mean - factor * mean), note)

@@ -15,7 +15,7 @@ from sleepjax.inference.reference import Reference
 _EPOCH_RIDGE, _NIGHT_RIDGE = 0.02, 0.03
 _EPOCH_FREEDOM, _NIGHT_FREEDOM = 8, 4
 """Degrees of freedom of the Student laws: artefacts and foreign recorders are both outliers."""
-_SCALE_EPOCHS = 300
+_SCALE_EPOCHS = 1000
 """The weight, in epochs, of the belief that no descriptor is scaled."""
 _ALIKE = 20
 """Neighbours are so alike that this many epochs are one piece of evidence for a shift."""

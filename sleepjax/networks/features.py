@@ -10,13 +10,14 @@ from jaxtyping import Array, Float
 
 from sleepjax.core import InputSpec
 from sleepjax.core.errors import require
-from sleepjax.networks.base import Context, Encoder, LinearClassifier, Maps, Network, NetworkConfig
+from sleepjax.networks.base import Context, Encoder, Maps, Network, NetworkConfig
 from sleepjax.networks.layers.dropout import dropout
 from sleepjax.networks.layers.gru import BiGRU
 from sleepjax.networks.layers.linear import Linear
 from sleepjax.networks.layers.mode import Mode
 from sleepjax.networks.layers.norm import BatchNorm
 from sleepjax.networks.layers.weights import Rng
+from sleepjax.networks.parts.classifiers import EQUAL_WEIGHTS, StageWeights, make_classifier
 from sleepjax.networks.schedule import Schedule
 
 
@@ -43,6 +44,8 @@ class Features(NetworkConfig):
         The encoder's layers; each is one depth.
     hidden : int
         Units of the GRU in each direction.
+    stage_weights : tuple of float
+        The weight in the loss of W, N1, N2, N3 and REM.
     """
 
     presets = {"paper": {}, "small": {"widths": (64, 64), "hidden": 32}}
@@ -52,11 +55,12 @@ class Features(NetworkConfig):
     hidden: int = 64
     window: int = 32
     dropout: float = 0.1
+    stage_weights: StageWeights = EQUAL_WEIGHTS
 
     def build(self, spec: InputSpec, rng: Rng) -> Network:
         require(not spec.is_waveform, f"The features network cannot read {spec}.")
         context = _Recurrence(self, rng)
-        classifier = LinearClassifier(context.dim, spec.n_classes, rng)
+        classifier = make_classifier("linear", context.dim, spec, self.stage_weights, rng)
         return Network(self, spec, _Encoder(self, spec.shape[0], rng), context, classifier)
 
 

@@ -58,7 +58,7 @@ class IRM(TwoStage):
     @classmethod
     def preset(cls, name: str, schedule: Schedule) -> Self:
         method = super().preset(name, schedule)
-        return dataclasses.replace(method, subjects=4) if name == "small" else method
+        return dataclasses.replace(method, warm_up=300, subjects=4) if name == "small" else method
 
     def heads(self, network: Network, rng: Rng) -> Mapping[str, nnx.Module]:
         return {"stage": Linear(network.encoder.dims[-1], network.spec.n_classes, rng)}

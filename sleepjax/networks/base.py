@@ -104,7 +104,8 @@ class NetworkConfig:
     precision : {"float32", "bfloat16"}
         Type of the activations. Weights, statistics, losses and solves stay float32.
     rematerialize : bool
-        Recompute the encoder's activations in the backward pass, to save memory.
+        Recompute the activations of convolution blocks and transformer layers in the backward
+        pass, to save memory.
     """
 
     presets: ClassVar[Mapping[str, Mapping[str, Any]]]
@@ -174,6 +175,7 @@ class Network(nnx.Module):
 
     def encode(self, x: Float[Array, "n ..."], mode: Mode) -> Maps:
         """The (n, t, d) maps of lone epochs."""
+        mode.rematerialize = self.config.rematerialize
         x = self.encoder.front_end(x if self.align is None else self.align(x))
         return self.encoder(x.astype(self.config.precision), mode)
 
@@ -194,6 +196,7 @@ class Network(nnx.Module):
 
     def contextualize(self, maps: Maps, mode: Mode) -> Float[Array, "b p d"]:
         """Features from the :meth:`context_maps` of windows."""
+        mode.rematerialize = self.config.rematerialize
         size = 1 if self.joins_epochs else self.window
         windows = tuple(_fold(m.astype(self.config.precision), size) for m in maps)
         return self.context(windows, mode).reshape(len(maps[0]), -1, self.context.dim).astype("f4")

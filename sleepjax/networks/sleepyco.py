@@ -15,6 +15,7 @@ from sleepjax.losses.classification import cross_entropy
 from sleepjax.networks.base import Classifier, Context, Encoder, Maps, Network
 from sleepjax.networks.layers.block import Block, ConvStack, Pool
 from sleepjax.networks.layers.conv import max_pool
+from sleepjax.networks.layers.fused import Deferred
 from sleepjax.networks.layers.linear import Linear
 from sleepjax.networks.layers.mode import Mode
 from sleepjax.networks.layers.transformer import TransformerLayer, distance_bias, sinusoids
@@ -166,9 +167,10 @@ class _Trunk(Encoder):
             self.stages.append(ConvStack((spec.shape[1], *config.widths)[stage], blocks, rng))
 
     def __call__(self, x: Float[Array, "n time channels"], mode: Mode) -> Maps:
+        early = Deferred.of(x)
         for stage in self.stages[:3]:
-            x = stage(x, mode)[-1]
-        maps = [x]
+            early = stage.defer(early, mode)[-1]
+        maps = [early.value()]
         for stage, size in zip(self.stages[3:], self.pools, strict=True):
             maps.append(stage(max_pool(maps[-1], size, size, "same", 0.0), mode)[-1])
         return tuple(maps)

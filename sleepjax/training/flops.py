@@ -1,32 +1,60 @@
-"""Counting the arithmetic in a traced function."""
+"""Counting the arithmetic in a traced function, and the data that it needs."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from jax.extend.core import ClosedJaxpr, Jaxpr
+from jax.interpreters.partial_eval import dce_jaxpr
+
+_PRODUCTS = ("dot_general", "conv_general_dilated")
 
 
-def count_flops(jaxpr: ClosedJaxpr | Jaxpr) -> float:
+def count_flops(jaxpr: ClosedJaxpr) -> float:
     """Floating-point operations in matrix products and convolutions, two for each multiply-add.
 
     XLA's own estimate counts a loop's body once and misses library calls; this counts a scan's
-    body once for each trip. Elementwise work is left out, as it is from the roof.
+    body once for each trip. Elementwise work is left out, as it is from the roof, and so is any
+    product whose result goes unused.
     """
-    equations = (jaxpr.jaxpr if isinstance(jaxpr, ClosedJaxpr) else jaxpr).eqns
-    return float(sum(_equation(equation) for equation in equations))
+    return _total(_live(jaxpr), _flops)
 
 
-def _equation(equation: Any) -> float:
-    name, params = equation.primitive.name, equation.params
-    if name == "dot_general":
+def count_bytes(jaxpr: ClosedJaxpr) -> float:
+    """Bytes that the same products read and write: the traffic if all else were fused in."""
+    return _total(_live(jaxpr), _bytes)
+
+
+def _live(closed: ClosedJaxpr) -> Jaxpr:
+    return dce_jaxpr(closed.jaxpr, [True] * len(closed.jaxpr.outvars))[0]
+
+
+def _total(jaxpr: ClosedJaxpr | Jaxpr, measure: Callable[[Any], float]) -> float:
+    total = 0.0
+    for equation in jaxpr.eqns:
+        name, params = equation.primitive.name, equation.params
+        if name in _PRODUCTS:
+            total += measure(equation)
+        elif name == "cond":
+            total += min(_total(branch, measure) for branch in params["branches"])
+        else:
+            inner = [value for value in params.values() if isinstance(value, ClosedJaxpr | Jaxpr)]
+            trips = params["length"] if name == "scan" else 1
+            total += trips * sum(_total(body, measure) for body in inner)
+    return total
+
+
+def _flops(equation: Any) -> float:
+    params, (left, right) = equation.params, (operand.aval for operand in equation.invars)
+    if equation.primitive.name == "dot_general":
         (contracted, _), _ = params["dimension_numbers"]
-        depth = math.prod(equation.invars[0].aval.shape[axis] for axis in contracted)
-        return 2.0 * equation.outvars[0].aval.size * depth
-    if name == "conv_general_dilated":
-        kernel = equation.invars[1].aval
-        depth = kernel.size / kernel.shape[params["dimension_numbers"].rhs_spec[0]]
-        return 2.0 * equation.outvars[0].aval.size * depth / math.prod(params["lhs_dilation"])
-    if name == "cond":
-        return min(count_flops(branch) for branch in params["branches"])
-    inner = [value for value in params.values() if isinstance(value, ClosedJaxpr | Jaxpr)]
-    return sum(map(count_flops, inner)) * (params["length"] if name == "scan" else 1)
+        depth = math.prod(left.shape[axis] for axis in contracted)
+    else:
+        depth = right.size / right.shape[params["dimension_numbers"].rhs_spec[0]]
+        depth /= math.prod(params["lhs_dilation"])
+    return 2.0 * equation.outvars[0].aval.size * depth
+
+
+def _bytes(equation: Any) -> float:
+    arrays = (variable.aval for variable in (*equation.invars, *equation.outvars))
+    return sum(array.size * array.dtype.itemsize for array in arrays)

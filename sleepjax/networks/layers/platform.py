@@ -27,6 +27,13 @@ def platform() -> str:
     return _target.value or jax.default_backend()
 
 
+def has_cudnn_attention() -> bool:
+    """Whether the devices are NVIDIA's, of the Ampere generation or later."""
+    device = jax.local_devices()[0]
+    is_cuda = platform() == device.platform == "gpu" and "cuda" in device.client.platform_version
+    return is_cuda and float(device.compute_capability) >= 8
+
+
 def compiler_options() -> dict[str, Any]:
     """Options for ``jax.jit`` that suit the default back end."""
     return {}

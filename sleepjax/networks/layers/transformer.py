@@ -60,6 +60,11 @@ class TransformerLayer(nnx.Module):
         bias: Float[Array, "heads tokens tokens"] | None = None,
     ) -> Float[Array, "n tokens dim"]:
         """Mix the tokens; ``bias`` is added to the attention scores."""
+        if mode.rematerialize:
+            return jax.checkpoint(lambda x: self._mix(x, mode, bias))(x)
+        return self._mix(x, mode, bias)
+
+    def _mix(self, x: Array, mode: Mode, bias: Array | None) -> Array:
         if self.pre_norm:
             x = x + self._attend(self.attention_norm(x), mode, bias)
             return x + self._feed(self.feed_norm(x), mode)

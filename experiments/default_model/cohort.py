@@ -9,12 +9,15 @@ import numpy as np
 
 from experiments.default_model.recorders import random_recorder
 from sleepjax.core import InputSpec, Stage
+from sleepjax.data.features import compute_features
 from sleepjax.data.quality import sound_epochs
 from sleepjax.data.relative import RELATIVE_NAMES, measures, relate
 from sleepjax.data.store import Night, Store
 
 _PIECE = 128
 """Epochs kept of each simulated night: many recorders teach more than many epochs of one."""
+_NAPS = ((1, 6), (4, 40), (40, 80), (50, 80), (50, 120), (80, 400))
+"""The range of lengths, in epochs, of each excerpt that is cut from it."""
 
 
 class Piece(NamedTuple):
@@ -26,7 +29,7 @@ class Piece(NamedTuple):
     flags: np.ndarray
 
 
-def varied(groups: Sequence[Store], copies: int, seed: int = 0, strength: float = 1.0) -> Store:
+def varied(groups: Sequence[Store], copies: int, seed: int = 0) -> Store:
     """Pieces of each night under ``copies`` random recorders, as parts of nights and as naps.
 
     Nights of small groups get more copies, so that a group weighs as the root of its size.
@@ -37,19 +40,21 @@ def varied(groups: Sequence[Store], copies: int, seed: int = 0, strength: float 
         for group in groups
         for night in _nights(group)
         for _ in range(round(copies * np.sqrt(largest / len(group.nights))))
-        for piece in _vary(night, rng, strength)
+        for piece in _vary(night, rng)
     )
 
 
 def plain(
-    store: Store, length: int | None = None, change: Callable[..., np.ndarray] | None = None
+    groups: Sequence[Store],
+    length: int | None = None,
+    change: Callable[..., np.ndarray] | None = None,
 ) -> Store:
     """Whole nights, or excerpts of ``length`` epochs that know nothing of each other.
 
     ``change(measures, stages)`` first stands in for another recorder.
     """
     pieces = []
-    for night in _nights(store):
+    for night in itertools.chain(*map(_nights, groups)):
         night = night._replace(x=change(night.x, night.y)) if change else night
         size = length or len(night.y)
         pieces += [_alone(night, slice(at, at + size)) for at in range(0, len(night.y), size)]
@@ -63,9 +68,13 @@ def _nights(store: Store) -> Iterator[Piece]:
         yield Piece(night, measures(store.x[rows]), store.y[rows], store.flags[rows])
 
 
-def _vary(night: Piece, rng: np.random.Generator, strength: float) -> Iterator[Piece]:
-    if strength and rng.random() < 0.9:
-        night = night._replace(x=random_recorder(night.x, night.y, rng, strength))
+def _vary(night: Piece, rng: np.random.Generator) -> Iterator[Piece]:
+    if rng.random() < 0.01:  # An electrode that is off all night must not pass for sleep.
+        hiss = measures(compute_features(rng.normal(0, 20, (_PIECE, 3000))))
+        x = hiss[rng.integers(_PIECE, size=len(night.y))]
+        night = night._replace(x=x, y=np.full_like(night.y, Stage.W))
+    if rng.random() < 0.85:
+        night = night._replace(x=random_recorder(night.x, night.y, rng))
 
     def somewhere(length: int) -> slice:
         start = int(np.clip(rng.integers(-length // 2, len(night.y) - length // 2), 0, None))
@@ -78,8 +87,9 @@ def _vary(night: Piece, rng: np.random.Generator, strength: float) -> Iterator[P
     whole = night.x[rng.choice(len(chances), 480, p=chances / chances.sum())]
     rows = somewhere(_PIECE)
     yield Piece(night.source, relate(night.x[rows], whole), night.y[rows], night.flags[rows])
-    yield _alone(night, somewhere(round(np.exp(rng.uniform(np.log(30), np.log(200))))), _PIECE)
-    yield _alone(night, somewhere(round(np.exp(rng.uniform(0, np.log(30))))))
+    for shortest, longest in _NAPS:
+        length = round(np.exp(rng.uniform(np.log(shortest), np.log(longest))))
+        yield _alone(night, somewhere(length), _PIECE // 2)
 
 
 def _alone(night: Piece, rows: slice, keep: int | None = None) -> Piece:

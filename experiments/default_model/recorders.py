@@ -46,26 +46,25 @@ def noisy(values: np.ndarray, ratio: float) -> np.ndarray:
 
 
 def far_from_eyes(values: np.ndarray, y: np.ndarray, share: float) -> np.ndarray:
-    """With ``share`` less of the slow activity that eyes add to Fpz-Cz outside N2 and N3."""
-    moving = np.isin(y, [Stage.W, Stage.N1, Stage.REM])
+    """With ``share`` less of the slow activity that eyes add to Fpz-Cz, above all in wake."""
+    moving = np.select([y == Stage.W, (y == Stage.N1) | (y == Stage.REM)], [1.0, 0.4])
     if not moving.any():
         return values
     powers, entropies = values[:, :N_POWERS], values[:, N_POWERS:]
-    excess = np.maximum(powers - np.quantile(powers[moving], 0.2, axis=0), 0)
+    excess = np.maximum(powers - np.quantile(powers[moving > 0], 0.2, axis=0), 0)
     bursts = np.minimum(entropies - (_NOISE_ENTROPY - 0.15), 0)
     lost = np.column_stack([excess * _EYES, bursts * _EYES[:6]])
     return values - share * moving[:, None] * lost
 
 
-def random_recorder(
-    values: np.ndarray, y: np.ndarray, rng: np.random.Generator, strength: float = 1.0
-) -> np.ndarray:
+def random_recorder(values: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A night as some other montage and amplifier might have recorded it."""
+    strength = rng.uniform(0.1, 1.1)
 
     def curve(size: float, *shape: int) -> np.ndarray:
         return strength * size * rng.normal(size=(*shape, len(_BUMPS))) @ _BUMPS
 
-    if rng.random() < 0.6:
+    if rng.random() < 0.5:
         values = far_from_eyes(values, y, rng.uniform(0, 0.85))
         alertness = np.select([y == Stage.W, y == Stage.N1], [1.0, 0.3])
         values = _raised(values, rng.uniform(0, 1) * alertness[:, None] * _ALPHA)
@@ -73,7 +72,7 @@ def random_recorder(
     contrast = np.expm1(curve(0.12) + strength * rng.normal(0, 0.25) * _MUSCLE)
     values = _raised(values, contrast * swing + curve(0.12, len(Stage))[y] + curve(0.3))
     values = tilted(values, strength * rng.normal(0, 0.12))
-    if rng.random() < 0.3:
+    if rng.random() < 0.25:
         values = noisy(values, np.exp(rng.uniform(-2, 1.5)))
     if rng.random() < 0.6:
         edges = {"highpass": rng.uniform(0.1, 0.9), "lowpass": rng.uniform(22, 50)}

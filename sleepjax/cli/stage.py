@@ -1,5 +1,6 @@
 """``sleepjax stage``: stage recordings, and write a CSV file and a report for each."""
 
+import dataclasses
 import sys
 from collections.abc import Mapping
 from json import dumps
@@ -64,7 +65,8 @@ def stage(
     )
     require(scoring or not codes, "--codes describes a scoring file. Give --scoring too.")
     unit, legend = unit and require_unit(unit), parse_codes(codes)
-    nights = dict(zip(recordings, scoring or [None] * len(recordings), strict=True))
+    pairs = zip(recordings, scoring or [None] * len(recordings), strict=True)
+    nights = dict({path.absolute(): (path, scored) for path, scored in pairs}.values())
     formats = ("csv", "html", *export)
     planned = plan_outputs(list(nights), out, formats, keep=scoring, overwrite=overwrite)
 
@@ -72,21 +74,26 @@ def stage(
     from sleepjax.stager.staging import Stager
 
     enable_compilation_cache()
-    stager, summaries, failed = Stager.load(model), [], []
+    stager, summaries = Stager.load(model), []
+    if adapt != "none":
+        from sleepjax.training.personalize import personal_method
+
+        personal_method(adapt, stager.model)
     for (path, scored), files in zip(nights.items(), planned, strict=True):
         try:
             night = stager.read(path, channel, unit=unit)
+            if files["csv"].stem != path.stem:
+                night = dataclasses.replace(night, name=str(path))
             adapted = stager.adapt(night, night.ch_names, method=adapt)
             result = adapted.predict(night, night.ch_names, scoring=scored, codes=legend)
             out.mkdir(parents=True, exist_ok=True)
             for name, file in files.items():
                 result.save(file, name, overwrite=overwrite)
-        except (SleepjaxError, MemoryError) as error:
-            reason = str(error) if isinstance(error, SleepjaxError) else "It is too large."
+        except Exception as error:  # Whatever one file does, the others are still staged.
             if len(nights) == 1:
-                raise SleepjaxError(reason) from error
+                raise
+            reason = str(error) if isinstance(error, SleepjaxError) else repr(error)
             print(f"sleepjax: left out {path}: {reason}", file=sys.stderr)
-            failed.append(str(path))
             summaries.append({"recording": str(path), "error": reason})
             continue
         summaries.append(_summary(path, result, files))
@@ -96,7 +103,8 @@ def stage(
             print(_describe(summaries[-1]), flush=True)
     if json:
         print(dumps(summaries, indent=1))
-    require(not failed, f"Staged {len(nights) - len(failed)} of {len(nights)} recordings.")
+    done = sum("error" not in summary for summary in summaries)
+    require(done == len(nights), f"Staged {done} of {len(nights)} recordings.")
 
 
 def _summary(path: Path, result: "StagedNight", files: Mapping[str, Path]) -> dict[str, Any]:

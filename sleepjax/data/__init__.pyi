@@ -2,6 +2,8 @@ from . import simulate as simulate
 from .batches import Batches as Batches
 from .batches import Sampling as Sampling
 from .batches import pipeline as pipeline
+from .features import FEATURE_NAMES as FEATURE_NAMES
+from .features import compute_features as compute_features
 from .folds import Fold as Fold
 from .folds import deal_people as deal_people
 from .folds import development_people as development_people

@@ -33,7 +33,7 @@ def read_for(spec: InputSpec, source: Any, channels: Channels, **options: Any) -
     return recording
 
 
-def inputs(spec: InputSpec, recording: Recording) -> list[Recording]:
+def parts_of(spec: InputSpec, recording: Recording) -> list[Recording]:
     """What the model reads in turn: each channel alone, unless it was trained on several."""
     if len(spec.ch_names) > 1:
         return [recording]

@@ -13,11 +13,12 @@ from sleepjax.core import Hypnodensity, Hypnogram, Recording
 from sleepjax.core.errors import require, warn
 from sleepjax.data.front_end import lowest_sfreq, model_preprocess, night_input
 from sleepjax.data.preprocess import Preprocess
+from sleepjax.data.store import Store
 from sleepjax.inference.model import TrainedModel
 from sleepjax.inference.predict import predict
 from sleepjax.io.scoring.codes import Codes
 from sleepjax.pretrained import load_model
-from sleepjax.stager.channels import Channels, combine, inputs, mismatches, read_for
+from sleepjax.stager.channels import Channels, combine, mismatches, parts_of, read_for
 from sleepjax.stager.result import StagedNight
 
 _ONE_CLASS_EPOCHS = 20
@@ -39,15 +40,12 @@ class Stager:
     model : TrainedModel
     name : str
         What reports call the model.
-    adaptation : str
-        What :meth:`adapt` did, in a sentence for each channel.
     channel_models : mapping of str to TrainedModel
         After adapting to several channels, the model of each. ``model`` reads any other.
     """
 
     model: TrainedModel
     name: str = field(default="model", kw_only=True)
-    adaptation: str = field(default="none", kw_only=True)
     channel_models: Mapping[str, TrainedModel] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -107,8 +105,8 @@ class Stager:
         spec = self.model.spec
         night = self.read(recording, channels, unit=unit, sfreq=sfreq, ch_names=ch_names)
         scored = None if scoring is None else _aligned(scoring, codes, night, spec.class_names)
-        parts = inputs(spec, night)
-        models = [self.channel_models.get(part.ch_names[0], self.model) for part in parts]
+        parts = parts_of(spec, night)
+        models = [self._model_of(part) for part in parts]
         stores = [night_input(part, spec, self._preprocess) for part in parts]
         logits, flags = combine(
             np.stack([predict(*pair) for pair in zip(models, stores, strict=True)]),
@@ -158,20 +156,14 @@ class Stager:
         from sleepjax.training.personalize import personalize
 
         night = self.read(recording, channels, unit=unit, sfreq=sfreq, ch_names=ch_names)
-        models, notes = {}, {}
-        for part in inputs(self.model.spec, night):
-            channel, store = part.ch_names[0], night_input(part, self.model.spec, self._preprocess)
-            start = self.channel_models.get(channel, self.model)
-            (done,) = personalize(start, store, method, **options).values()
-            models[channel], notes[channel] = done.model, done.note
+        models = {}
+        for part in parts_of(self.model.spec, night):
+            store = night_input(part, self.model.spec, self._preprocess)
+            (done,) = personalize(self._model_of(part), store, method, **options).values()
+            models[part.ch_names[0]] = done.model
         if len(models) == 1:
-            adaptation = f"{method}. {done.note}".strip()
-            return dataclasses.replace(
-                self, model=done.model, adaptation=adaptation, channel_models={}
-            )
-        told = [f"{channel}: {note}" for channel, note in notes.items() if note]
-        adaptation = " ".join([f"{method}.", *told])
-        return dataclasses.replace(self, adaptation=adaptation, channel_models=models)
+            return dataclasses.replace(self, model=done.model, channel_models={})
+        return dataclasses.replace(self, channel_models=models)
 
     def read(
         self,
@@ -186,9 +178,20 @@ class Stager:
         spec = self.model.spec
         return read_for(spec, recording, channels, unit=unit, sfreq=sfreq, ch_names=ch_names)
 
+    def inputs(self, recording: Any, channels: Channels = None, **options: Any) -> list[Store]:
+        """What the network is given: one night's store for each channel that is staged alone.
+
+        The arguments are those of :meth:`read`.
+        """
+        spec, night = self.model.spec, self.read(recording, channels, **options)
+        return [night_input(part, spec, self._preprocess) for part in parts_of(spec, night)]
+
     @property
     def _preprocess(self) -> Preprocess:
         return model_preprocess(self.model.spec, self.model.preprocessing)
+
+    def _model_of(self, part: Recording) -> TrainedModel:
+        return self.channel_models.get(part.ch_names[0], self.model)
 
     def _only_model(self) -> TrainedModel:
         require(
@@ -199,12 +202,16 @@ class Stager:
         return self.model
 
     def _details(self, night: Recording) -> dict[str, str]:
+        told = {
+            p.ch_names[0]: _adaptation(self._model_of(p)) for p in parts_of(self.model.spec, night)
+        }
+        each = [f"{channel}: {text}" for channel, text in told.items()]
         return {
             "Model": f"{self.name} ({self.model.architecture.name}, {self.model.digest()[:8]})",
             "Channel": ", ".join(night.ch_names),
             "Unit": ", ".join(dict.fromkeys(night.units)) or "µV",
             "Sampling rate": f"{night.sfreq:g} Hz",
-            "Adaptation": self.adaptation,
+            "Adaptation": " ".join(each if len({*told.values()}) > 1 else {*told.values()}),
         }
 
     def _misfits(self, night: Recording) -> list[str]:
@@ -217,8 +224,15 @@ class Stager:
         return found
 
     def __repr__(self) -> str:
-        adapted = ", adapted" * (self.adaptation != "none")
+        adapted = ", adapted" * bool(self.channel_models or _adaptation(self.model) != "none")
         return f"<Stager {self.name}: {self.model.architecture.name} network{adapted}>"
+
+
+def _adaptation(model: TrainedModel) -> str:
+    record = model.provenance.get("personalized")
+    if not isinstance(record, Mapping):
+        return "none"
+    return f"{record.get('method')}. {record.get('note', '')}".strip()
 
 
 def _aligned(

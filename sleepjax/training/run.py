@@ -231,6 +231,8 @@ def _provenance(recipe: Recipe, index: int, job: Job) -> dict[str, Any]:
     config, init = recipe.describe(job.seed // len(recipe.splits)), recipe.inits[index]
     read = {"train", "validation", *recipe.plan.roles}
     people = {p for role, store in job.data.items() if role in read for p in store.subjects}
+    labelled = any(s.labelled for phase in recipe.plan.phases for s in phase.streams.values())
+    inherited = bool(init and init.provenance.get("classifier_trained", True))
     return {
         "sleepjax": __version__,
         **{key: config[key] for key in ("method", "preset", "seed", "steps", "store", "target")},
@@ -238,6 +240,7 @@ def _provenance(recipe: Recipe, index: int, job: Job) -> dict[str, Any]:
         "init": init and init.digest(),
         "subjects": sorted(people.union(init.provenance.get("subjects", ()) if init else ())),
         "simulated": recipe.source.simulated,
+        "classifier_trained": labelled or inherited,
     }
 
 

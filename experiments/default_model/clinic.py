@@ -1,0 +1,122 @@
+"""The bundled model on EDF files from a clinic that it never trained on: the UCD apnoea set."""
+
+import tempfile
+import warnings
+from fractions import Fraction
+from pathlib import Path
+
+import edfio
+import numpy as np
+
+import sleepjax as sj
+from experiments.common.tables import RESULTS, Table
+from experiments.default_model import peer
+from sleepjax.core import EPOCH_S
+from sleepjax.evaluation.agreement import agreement
+
+PICTURE = Path(__file__).parents[2] / "docs" / "images" / "night.png"
+_CREDIT = (
+    "EEG and scoring: St. Vincent's University Hospital / UCD Sleep Apnea Database (PhysioNet)"
+)
+
+
+def clinic(ucddb: Path, /, *, results: Path = RESULTS, picture: Path = PICTURE) -> None:
+    """Score the whole nights beside YASA, check the wake and N3 excerpts, and draw a night.
+
+    Parameters
+    ----------
+    ucddb
+        Holds nights/<name>.edf with <name>_stage.txt, and wake-n3/<name>.npz.
+    """
+    stager, rows = sj.Stager.load(), []
+    for path in sorted(ucddb.glob("nights/*.edf")):
+        result = stager.predict(
+            path, scoring=path.with_name(f"{path.stem}_stage.txt"), codes="ucddb"
+        )
+        assert result.scoring is not None
+        ours, y = result.agreement(), np.where(result.has_signal, result.scoring.stages, -1)
+        adapted = stager.adapt(path).predict(path, scoring=result.scoring).agreement()
+        theirs = agreement(y, peer.stage(peer.read(path)))
+        scores = [ours["kappa"], adapted["kappa"], theirs["kappa"], ours["macro_f1"]]
+        rows.append([path.stem, ours["n_epochs"], *scores, theirs["macro_f1"]])
+        if len(rows) == 1:
+            _draw(result, picture)
+    rows.append(["Mean", None, *np.mean([row[2:] for row in rows], 0).tolist()])
+    columns = ["Night", "Epochs", "Kappa", "With `auto`", "YASA's kappa", "Macro-F1", "YASA's F1"]
+    Table(name="default-clinic", columns=columns, rows=rows).save(results)
+    _wake_and_n3(stager, sorted(ucddb.glob("wake-n3/*.npz"))).save(results)
+
+
+def invariance(recordings: tuple[Path, ...], /, *, results: Path = RESULTS) -> None:
+    """Save each recording's EEG as EDF in other ways, and count the stages that change."""
+    from scipy.signal import resample_poly
+
+    stager, changed = sj.Stager.load(), {}
+    for path in recordings:
+        night = stager.read(path)
+        x, sfreq, before = night.data[:, 0], night.sfreq, stager.predict(night).hypnogram.stages
+        time = np.arange(len(x)) / sfreq
+        live = np.repeat(before >= 0, round(EPOCH_S * sfreq))
+        variants = {
+            "× 0.2": (0.2 * x, sfreq, "uV"),
+            "× 5": (5 * x, sfreq, "uV"),
+            "Inverted": (-x, sfreq, "uV"),
+            "In mV": (x / 1e3, sfreq, "mV"),
+            "In V": (x / 1e6, sfreq, "V"),
+            "In µV, with a blank unit": (x, sfreq, ""),
+            "With an offset of 5 SD": (x + 5 * x.std(), sfreq, "uV"),
+            "With 50-Hz hum of 1 SD": (
+                x + live * x.std() * np.sin(100 * np.pi * time),
+                sfreq,
+                "uV",
+            ),
+        }
+        for rate in (100, 125, 200, 256, 500):
+            ratio = Fraction(rate) / Fraction(sfreq)
+            variants[f"At {rate} Hz"] = (resample_poly(x, *ratio.as_integer_ratio()), rate, "uV")
+        for label, (signal, rate, unit) in variants.items():
+            with tempfile.TemporaryDirectory() as folder:
+                saved = edfio.EdfSignal(signal, rate, label="EEG", physical_dimension=unit)
+                edfio.Edf([saved]).write(file := Path(folder) / "night.edf")
+                after = stager.predict(file).hypnogram.stages
+            changed.setdefault(label, []).append(float(np.mean(after != before)))
+    names = [path.stem for path in recordings]
+    Table(
+        name="default-invariance",
+        columns=["The same signal", *names],
+        rows=[[label, *shares] for label, shares in changed.items()],
+        formats=dict.fromkeys(names, ".1%"),
+    ).save(results)
+
+
+def _wake_and_n3(stager: sj.Stager, files: list[Path]) -> Table:
+    """Each person's epochs are joined end to end, and staged as one recording."""
+    counts = np.zeros((5, 5))
+    for file in files:
+        with np.load(file) as person, warnings.catch_warnings():
+            warnings.simplefilter("ignore", sj.SleepjaxWarning)
+            result = stager.predict(person["x"].astype("f4").ravel(), float(person["fs"]))
+            scores = agreement(
+                np.where(result.has_signal, person["y"], -1), result.logits.argmax(1)
+            )
+        counts += scores["confusion"]
+    names = list(result.class_names)
+    rows = [
+        [stage.name, int(counts[stage].sum()), *(counts[stage] / counts[stage].sum()).tolist()]
+        for stage in (sj.Stage.W, sj.Stage.N3)
+    ]
+    columns = ["Scored as", "Epochs", *names]
+    return Table(
+        name="default-wake-n3", columns=columns, rows=rows, formats=dict.fromkeys(names, ".1%")
+    )
+
+
+def _draw(result: sj.StagedNight, path: Path) -> None:
+    from PIL import Image
+
+    figure = result.plot()
+    figure.text(0.995, 0, _CREDIT, ha="right", va="top", fontsize=7, color="0.35")
+    figure.savefig(path, dpi=120, bbox_inches="tight")
+    with Image.open(path) as image:
+        small = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+    small.save(path, optimize=True)

@@ -68,8 +68,9 @@ class Auto(ClosedForm):
             return Solution(_unmapped(model), f"{_ALONE}: {why}.")
 
         reference = reference.select(varies)
-        measures = zip(*(_measure(night[:, varies], reference) for night in nights), strict=True)
-        mix, shift, mean, covariance = (np.average(m, 0, [*map(len, nights)]) for m in measures)
+        nights = [(night[:, varies] - reference.center) / reference.scale for night in nights]
+        fits = zip(*(fit_night(night, reference) for night in nights), strict=True)
+        mix, shift = (np.average(values, 0, [*map(len, nights)]) for values in fits)
         distance = remoteness(shift, reference)
         if distance <= self.tolerance:
             return Solution(
@@ -77,6 +78,8 @@ class Auto(ClosedForm):
             )
 
         strength, (wanted_mean, wanted) = 1 - self.tolerance / distance, reference.moments(mix)
+        z = np.concatenate(nights)
+        mean = z.mean(0)
         move, most = np.zeros(len(varies)), int(np.argmax(abs(shift)))
         move[varies] = strength * (wanted_mean - mean) * reference.scale
         stages = (f"{name} {share:.0%}" for name, share in zip(spec.class_names, mix, strict=True))
@@ -91,7 +94,7 @@ class Auto(ClosedForm):
             note += f" Moved any batch-norm statistics {share:.0%} of the way." * self.batch_norm
             return Solution(with_filter(model, _gain(move, spec)), note, share)
 
-        own = (count * covariance + _COHORT_EPOCHS * wanted) / (count + _COHORT_EPOCHS)
+        own = ((z - mean).T @ (z - mean) + _COHORT_EPOCHS * wanted) / (count + _COHORT_EPOCHS)
         change = strength * (recolor(own, wanted) - np.eye(len(own)))
         change *= reference.scale / reference.scale[:, None]
         move[varies] -= (reference.center + mean * reference.scale) @ change
@@ -110,13 +113,6 @@ def recolor(own: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
     (own_spread, whiten), (wanted_spread, color) = root(own, -0.5), root(wanted, 0.5)
     return whiten @ color * wanted_spread / own_spread[:, None]
-
-
-def _measure(night: np.ndarray, reference: Reference) -> tuple[np.ndarray, ...]:
-    """A night's mix, shift, mean and covariance."""
-    z = (night - reference.center) / reference.scale
-    centered = z - z.mean(0)
-    return *fit_night(z, reference), z.mean(0), centered.T @ centered / len(z)
 
 
 def _gain(move: np.ndarray, spec: InputSpec) -> np.ndarray:

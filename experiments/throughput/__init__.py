@@ -1,0 +1,1 @@
+"""Seven steps of sleepjax, timed beside PyTorch."""

@@ -1,0 +1,1 @@
+"""The benchmark's steps in PyTorch, each made from the weights of its original."""

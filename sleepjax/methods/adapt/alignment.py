@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Int, Num, PRNGKeyArray
 from sleepjax.core import UNSCORED
 from sleepjax.methods.adapt.transfer import Transfer, settling
 from sleepjax.methods.base import Phase, Stream
-from sleepjax.methods.descent import descent
+from sleepjax.methods.descent import descent_phase
 from sleepjax.methods.state import Batch, Batches, Blueprint, Metrics, Model, State
 from sleepjax.methods.supervised import view, window_stream
 from sleepjax.networks.base import Network, Output
@@ -103,7 +103,9 @@ class Alignment(Transfer):
             return total(self.terms(model, *self.forward(model, batches, state)))
 
         streams = self.streams(blueprint.network)
-        return [descent(blueprint, loss, name="adapt", schedule=self.schedule, streams=streams)]
+        return [
+            descent_phase(blueprint, loss, name="adapt", schedule=self.schedule, streams=streams)
+        ]
 
 
 def total(terms: Terms) -> tuple[Array, Metrics]:

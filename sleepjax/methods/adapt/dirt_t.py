@@ -16,7 +16,7 @@ from sleepjax.methods.adapt.adversarial import Adversarial
 from sleepjax.methods.adapt.alignment import Domain, Terms, total
 from sleepjax.methods.adapt.transfer import shortened
 from sleepjax.methods.base import Phase
-from sleepjax.methods.descent import descent
+from sleepjax.methods.descent import descent_phase
 from sleepjax.methods.state import Batches, Blueprint, Metrics, Model, State
 from sleepjax.networks.base import Network
 
@@ -77,7 +77,7 @@ class DIRTT(Adversarial):
             return total({**terms, "teacher": (self.teacher_weight, drift)})
 
         rate = self.schedule.learning_rate / 10
-        plain = descent(
+        plain = descent_phase(
             blueprint,
             loss,
             name="refine",

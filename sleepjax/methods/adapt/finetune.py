@@ -8,7 +8,7 @@ from jaxtyping import Array
 from sleepjax.methods.adapt.ada import PAPER_SCHEDULE
 from sleepjax.methods.adapt.transfer import Transfer, settling
 from sleepjax.methods.base import Phase
-from sleepjax.methods.descent import descent
+from sleepjax.methods.descent import descent_phase
 from sleepjax.methods.state import Batches, Blueprint, Metrics, Model, State
 from sleepjax.methods.supervised import view, window_stream
 from sleepjax.networks.schedule import Schedule
@@ -38,4 +38,6 @@ class Finetune(Transfer):
 
         size = self.schedule.batch_size
         streams = {"labelled": window_stream(blueprint.network, size, data="labelled_target")}
-        return [descent(blueprint, loss, name="finetune", schedule=self.schedule, streams=streams)]
+        return [
+            descent_phase(blueprint, loss, name="finetune", schedule=self.schedule, streams=streams)
+        ]

@@ -1,0 +1,1 @@
+"""The tables and figures of the adversarial paper (Heremans et al. 2022), on any stores."""

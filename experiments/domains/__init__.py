@@ -1,0 +1,1 @@
+"""Every adaptation method on the shifts between our own stores."""

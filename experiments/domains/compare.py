@@ -1,0 +1,55 @@
+"""One table of methods against targets."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from experiments.common.tables import Cell, Table
+from experiments.domains.study import Cells, Setup, Study
+from sleepjax.methods.adapt import TABLE
+
+_LABELLED_NIGHTS = 2
+
+
+def compare(
+    source: Path,
+    targets: tuple[Path, ...],
+    setup: Setup,
+    name: str = "domains-features",
+    methods: tuple[str, ...] = tuple(TABLE),
+    controls: bool = True,
+) -> None:
+    """Macro-F1 of each method on each target, beside source-only, ``bn`` and target labels.
+
+    Parameters
+    ----------
+    name
+        Of the table.
+    controls
+        Add ``ada-pseudo`` with no adversary, and with the source's batch-norm statistics.
+    """
+    rows: dict[str, Callable[[Study], Cells]] = {
+        "Source only": Study.source_only,
+        "`bn`, on each test person": lambda study: study.batch_norm(study.source_only()),
+    }
+    for method in methods:
+        if method not in ("ada-semi", "finetune"):
+            rows[f"`{method}`"] = partial(Study.adapted, method=method)
+    if controls:
+        pseudo = partial(Study.adapted, method="ada-pseudo")
+        rows["`ada-pseudo`, no adversary"] = partial(pseudo, adversarial_weight=0)
+        rows["`ada-pseudo`, source statistics"] = partial(pseudo, statistics="source")
+    if "ada-semi" in methods:
+        semi = partial(Study.adapted, method="ada-semi", labelled=_LABELLED_NIGHTS)
+        rows[f"`ada-semi`, {_LABELLED_NIGHTS} scored nights"] = semi
+    if "finetune" in methods:
+        rows["`finetune`, all scored nights"] = partial(Study.adapted, method="finetune")
+    rows["Trained on target labels"] = Study.target_labels
+
+    studies = [Study(source, target, setup, "tinysleepnet") for target in targets]
+    body: list[list[Cell]] = []
+    for label, run in rows.items():
+        pairs = ((study, run(study)) for study in studies)
+        body.append([label, *(c for s, cells in pairs for c in (s.scores(cells), s.others(cells)))])
+    columns = [f"{target.name}: {people}" for target in targets for people in ("all", "others")]
+    Table(name=name, columns=["Macro-F1", *columns], rows=body).save(setup.tables)

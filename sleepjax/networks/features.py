@@ -67,7 +67,7 @@ class Features(NetworkConfig):
 class _Encoder(Encoder):
     def __init__(self, config: Features, n_features: int, rng: Rng) -> None:
         self.dims = config.widths
-        self.input_norm = BatchNorm(n_features)
+        self.input_norm = BatchNorm(n_features, learn_bias=False)
         sizes = pairwise((n_features, *config.widths))
         self.layers = nnx.List([Linear(a, b, rng, bias=False) for a, b in sizes])
         self.norms = nnx.List([BatchNorm(width) for width in config.widths])

@@ -11,10 +11,16 @@ from sleepjax.networks.layers.weights import param, statistic
 
 
 class BatchNorm(nnx.Module):
-    """Batch norm over all but the last axis, with PyTorch's unbiased running variance."""
+    """Batch norm over all but the last axis, with PyTorch's unbiased running variance.
 
-    def __init__(self, width: int, *, momentum: float = 0.9, epsilon: float = 1e-5) -> None:
-        self.momentum, self.epsilon = momentum, epsilon
+    Turn ``learn_bias`` off where a later batch norm undoes the bias. Its gradient is then only
+    rounding noise, which Adam turns into a random walk that depends on the number of devices.
+    """
+
+    def __init__(
+        self, width: int, *, momentum: float = 0.9, epsilon: float = 1e-5, learn_bias: bool = True
+    ) -> None:
+        self.momentum, self.epsilon, self.learn_bias = momentum, epsilon, learn_bias
         self.scale, self.bias = param(np.ones(width)), param(np.zeros(width))
         self.mean, self.var = statistic(np.zeros(width)), statistic(np.ones(width))
 
@@ -25,7 +31,8 @@ class BatchNorm(nnx.Module):
             mean = rows.mean(0)
             var = jnp.square(rows - mean).mean(0)
             self.track(mean, var, len(rows), mode)
-        return ((rows - mean) * self.gain(var) + self.bias[...]).astype(x.dtype).reshape(x.shape)
+        bias = self.bias[...] if self.learn_bias else jax.lax.stop_gradient(self.bias[...])
+        return ((rows - mean) * self.gain(var) + bias).astype(x.dtype).reshape(x.shape)
 
     def gain(self, var: Array) -> Array:
         """The factor on centred values whose variance is ``var``."""

@@ -11,6 +11,7 @@ import numpy as np
 from sleepjax.core import Flag, InputSpec
 from sleepjax.data.writer import NightArrays, write_store
 from sleepjax.training.runtime import Runtime
+from sleepjax.training.synthetic import example_batches, example_state
 
 ROOT = Path(__file__).parents[1]
 VECTORS = InputSpec(feature_names=("a", "b", "c"))
@@ -46,6 +47,13 @@ def nights(people=6, epochs=40, seed=0, prefix="p", shift=0.0):
 
 def cohort(folder, **options):
     return write_store(folder, nights(**options), VECTORS)
+
+
+def distinct_steps(plan):
+    """Each different step of a plan, with the shapes of its state and a batch."""
+    for index in {phase.step: i for i, phase in enumerate(plan.phases)}.values():
+        state = example_state(plan, index, abstract=True)
+        yield plan.phases[index].step, state, example_batches(plan, index)
 
 
 def start(*arguments, devices=1, **options):

@@ -67,12 +67,16 @@ def bench(
     )
     if json:
         steps = [asdict(timing) for timing in timings]
-        machine = {"device": kind, "devices": count, "roof_gflop_per_s": measure_roof(count)}
+        machine = {
+            "device": kind,
+            "devices": count,
+            "roof_gflop_per_s": measure_roof(count, "float32"),
+        }
         print(dumps({**machine, "preset": preset, "steps": steps}, indent=1))
         return
     for number, timing in enumerate(timings):
         if number == 0:
-            roof = f"float32 roof {measure_roof(count):,.0f} GFLOP/s"
+            roof = f"float32 roof {measure_roof(count, 'float32'):,.0f} GFLOP/s"
             print(f"{method} on {network} ({preset}); {count} x {kind}, {roof}")
             print("".join(f"{title:{place}}" for title, place, _ in _COLUMNS.values()))
         cells = (f"{getattr(timing, k):{place}{form}}" for k, (_, place, form) in _COLUMNS.items())

@@ -16,6 +16,7 @@ from sleepjax.training import results
 from sleepjax.training.hosts import gather, is_leader
 from sleepjax.training.job import CHECKPOINTS
 from sleepjax.training.journal import LOG
+from sleepjax.training.recipe import with_defaults
 from sleepjax.training.results import Run
 
 _LOCKS = ".locks"
@@ -99,7 +100,7 @@ class RunFolder:
     def _claim(self, overwrite: bool, fold: int | None) -> None:
         if (self.path / results.CONFIG).exists():
             try:
-                changes = differences(results.read_config(self.path), self.config)
+                changes = differences(with_defaults(results.read_config(self.path)), self.config)
             except InputError:
                 if not overwrite:
                     raise

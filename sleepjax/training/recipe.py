@@ -1,5 +1,6 @@
 """Everything that decides a run's result, checked before any training."""
 
+import contextlib
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,14 +9,14 @@ from typing import Any
 
 from sleepjax.core import InputSpec
 from sleepjax.core.config import from_dict, override, read_toml, to_dict
-from sleepjax.core.errors import require, warn
+from sleepjax.core.errors import InputError, require, warn
 from sleepjax.data.features import FEATURE_NAMES
 from sleepjax.data.folds import Fold
 from sleepjax.data.front_end import as_input
 from sleepjax.data.store import Store
 from sleepjax.inference.model import TrainedModel, require_fit
 from sleepjax.methods.base import Method
-from sleepjax.methods.catalog import make_method, method_name
+from sleepjax.methods.catalog import METHODS, make_method, method_name
 from sleepjax.methods.plan import Plan, make_plan
 from sleepjax.methods.state import State
 from sleepjax.networks.architecture import Architecture
@@ -145,6 +146,15 @@ def make_recipe(
         inits=inits,
         steps=steps,
     )
+
+
+def with_defaults(config: Mapping[str, Any]) -> dict[str, Any]:
+    """A saved run's config, with any option that a later release added at its default."""
+    method, network = dict(config["method"]), config["network"]
+    with contextlib.suppress(InputError, KeyError):  # What cannot be rebuilt is compared as it is.
+        network = Architecture.from_dict(network).to_dict()
+        method["config"] = to_dict(from_dict(METHODS[method["name"]], method["config"]))
+    return {**config, "method": method, "network": network}
 
 
 def _initial_models(init: Init | None) -> dict[int, TrainedModel]:

@@ -11,6 +11,7 @@ from typing import Any
 from experiments.common.tables import RESULTS
 from experiments.throughput import measure, tables
 from experiments.throughput.rows import ROWS, Row
+from sleepjax.core.allocator import keep_freed_memory
 from sleepjax.core.errors import choose
 from sleepjax.core.files import write_json
 from sleepjax.inference.compiler import enable_compilation_cache
@@ -32,6 +33,7 @@ def prepare(rows: tuple[str, ...] = tuple(ROWS), work: Path = _WORK) -> None:
     os.environ["TORCHINDUCTOR_COMPILE_THREADS"] = "1"
     os.environ["SLEEPJAX_CACHE"] = str(work.resolve() / "xla")
     enable_compilation_cache()
+    keep_freed_memory()  # It serves both frameworks, which share this process.
     for name in rows:
         _kept(work, name, "analysis", measure.analyze)  # First, while the cache is cold.
         _kept(work, name, "proof", measure.prove)

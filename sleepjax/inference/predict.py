@@ -22,8 +22,8 @@ from sleepjax.networks.layers.mode import Mode
 Read = Callable[[Network, Array, Array], Array]
 """Picks a (b, p, ...) array from a network and its features and logits for some windows."""
 
-# Input values a call. Small chunks stay in a CPU's cache; an accelerator wants large ones.
-_EPOCH_VALUES, _WINDOW_VALUES, _ACCELERATOR_FACTOR = 24_000, 140_000, 32
+# Input values a call. An accelerator wants more than a CPU, where the layers work in the cache.
+_CALL_VALUES, _ACCELERATOR_FACTOR = 140_000, 32
 
 
 def read_logits(network: Network, features: Array, logits: Array) -> Array:
@@ -79,7 +79,7 @@ def _predict_night(
     def gather(which: np.ndarray) -> Any:
         return tuple(array.take(rows[which], 0) for array in inputs), mask[which]
 
-    size = _chunk_size(_WINDOW_VALUES, window * sum(array[0].size for array in inputs))
+    size = _chunk_size(window * sum(array[0].size for array in inputs))
     values = _in_chunks(_reader(architecture, read), variables, gather, len(rows), size)
     total, count = np.zeros((len(x), *values.shape[2:]), np.float32), np.zeros(len(x), np.float32)
     for column, position in enumerate(positions):
@@ -91,13 +91,13 @@ def _predict_night(
 
 
 def _map_epochs(function: Callable[..., Any], variables: Any, x: np.ndarray) -> Any:
-    size = _chunk_size(_EPOCH_VALUES, math.prod(x.shape[1:]))
+    size = _chunk_size(math.prod(x.shape[1:]))
     return _in_chunks(function, variables, lambda which: x.take(which, 0), len(x), size)
 
 
-def _chunk_size(budget: int, values_each: int) -> int:
+def _chunk_size(values_each: int) -> int:
     factor = 1 if jax.default_backend() == "cpu" else _ACCELERATOR_FACTOR
-    return min(max(factor * budget // values_each, 1), 1024)
+    return min(max(factor * _CALL_VALUES // values_each, 1), 1024)
 
 
 def _in_chunks(

@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from sleepjax.losses.classification import masked_mean
 
-_BLOCK_ROWS = 64
+_BLOCK_ROWS = 128
 _PROBE = 0.1
 """Length of the power iteration's trial step, as a share of the radius. The usual 1e-6 is lost
 in float32."""
@@ -40,13 +40,16 @@ def similarity_penalty(
     thus gives the value and both gradients, and the product (55 MB in the paper) is never stored.
     """
     a, b = jax.lax.stop_gradient((first, second))
+    columns = b.T
     blocks = jnp.pad(a, ((0, -len(a) % _BLOCK_ROWS), (0, 0))).reshape(-1, _BLOCK_ROWS, a.shape[1])
 
     def sweep(b_slope: Array, block: Array) -> tuple[Array, Array]:
-        signs = jnp.sign(block @ b.T)
+        # Written out over the few classes, the product fuses with its sign.
+        product = sum(left[:, None] * right for left, right in zip(block.T, columns, strict=True))
+        signs = jnp.float32(product > 0) - jnp.float32(product < 0)
         return b_slope + block.T @ signs, signs @ b
 
-    b_slope, a_slope = jax.lax.scan(sweep, jnp.zeros_like(b.T), blocks)
+    b_slope, a_slope = jax.lax.scan(sweep, jnp.zeros_like(columns), blocks)
     return jnp.vdot(first, a_slope.reshape(-1, a.shape[1])[: len(a)]) + jnp.vdot(
         second - b, b_slope.T
     )

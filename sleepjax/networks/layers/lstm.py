@@ -4,6 +4,8 @@ Inside, arrays are (time, directions, n, width), and the second direction's time
 Gates are ordered forget, input, output, candidate. The cell state is always float32.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +14,8 @@ from jaxtyping import Array, Float
 
 from sleepjax.networks.layers.linear import Linear
 from sleepjax.networks.layers.mode import Mode
-from sleepjax.networks.layers.moments import Moments, RunningMoments, standardize
+from sleepjax.networks.layers.moments import EPSILON, Moments, RunningMoments, standardize
+from sleepjax.networks.layers.platform import chunk_rows
 from sleepjax.networks.layers.weights import Rng, param, uniform
 
 State = tuple[Float[Array, "directions n hidden"], Float[Array, "directions n hidden"]]
@@ -104,28 +107,56 @@ class BatchNormLSTM(nnx.Module):
         self.cell_moments = RunningMoments((steps, 2, 1, hidden), momentum)
 
     def __call__(self, x: Float[Array, "n steps n_in"], mode: Mode) -> Float[Array, "n steps 2h"]:
-        kernel = self.recurrent[...].astype(x.dtype)
+        (n, steps, _), (_, hidden, gates) = x.shape, self.recurrent.shape
+        kernel = jnp.stack([linear.kernel[...] for linear in self.inputs])
+        # On a CPU, computing a step's gates twice is quicker than storing those of a large batch.
+        recompute = mode.rematerialize or chunk_rows(steps, 2 * n * gates) < steps
 
-        def advance(
-            state: State, inputs: tuple[Array, Moments | None, Moments | None]
-        ) -> tuple[State, tuple[Array, Moments, Moments]]:
-            (h, c), (from_input, state_fixed, cell_fixed) = state, inputs
-            from_state, state_seen = standardize(h @ kernel, state_fixed)
-            gates = from_input + self.state_scale[...] * from_state
-            forget, admit, emit, candidate = jnp.split(gates, 4, -1)
+        def read(x: Array, fixed: Moments | None) -> tuple[Array, Moments]:
+            return _normalized_product(x, kernel, self.input_scale[...], fixed)
+
+        def advance(state: State, inputs: Any) -> tuple[State, tuple[Array, tuple[Moments, ...]]]:
+            (h, c), (given, state_fixed, cell_fixed) = state, inputs
+            from_input, input_seen = read(*given) if recompute else given
+            from_state, state_seen = _normalized_product(
+                h, self.recurrent[...], self.state_scale[...], state_fixed
+            )
+            forget, admit, emit, candidate = jnp.split(
+                from_input + from_state + self.bias[...], 4, -1
+            )
             c = jax.nn.sigmoid(forget) * c + jax.nn.sigmoid(admit) * jnp.tanh(candidate)
             cell, cell_seen = standardize(c, cell_fixed)
             cell = jnp.tanh(self.cell_scale[...] * cell + self.cell_bias[...])
             h = (jax.nn.sigmoid(emit) * cell).astype(x.dtype)
-            return (h, c), (h, state_seen, cell_seen)
+            return (h, c), (h, (input_seen, state_seen, cell_seen))
 
-        projected = _project(self.inputs, x, separate=False)
-        from_input = self.input_scale[...] * self.input_moments(projected, mode) + self.bias[...]
-        inputs = from_input, self.state_moments.fixed(mode), self.cell_moments.fixed(mode)
-        _, (h, state_seen, cell_seen) = jax.lax.scan(advance, _zero_state(projected), inputs)
-        self.state_moments.track(state_seen, mode)
-        self.cell_moments.track(cell_seen, mode)
+        running = self.input_moments, self.state_moments, self.cell_moments
+        input_fixed, *fixed = (moments.fixed(mode) for moments in running)
+        given = jnp.stack([x.swapaxes(0, 1), x.swapaxes(0, 1)[::-1]], 1), input_fixed
+        _, (h, seen) = jax.lax.scan(
+            jax.checkpoint(advance, prevent_cse=False) if recompute else advance,
+            (jnp.zeros((2, n, hidden), x.dtype), jnp.zeros((2, n, hidden), jnp.float32)),
+            (given if recompute else read(*given), *fixed),
+        )
+        for moments, batch in zip(running, seen, strict=True):
+            moments.track(batch, mode)
         return _side_by_side(h)
+
+
+def _normalized_product(
+    x: Float[Array, "... n n_in"], kernel: Array, scale: Array, fixed: Moments | None
+) -> tuple[Float[Array, "... n gates"], Moments]:
+    """Batch norm of ``x @ kernel`` in float32, and the moments used.
+
+    Centring ``x`` centres the product, which is several times wider.
+    """
+    if fixed is None:
+        center = x.mean(-2, jnp.float32, keepdims=True)
+        y = ((x - center).astype(x.dtype) @ kernel.astype(x.dtype)).astype(jnp.float32)
+        fixed = center @ kernel, jnp.square(y).mean(-2, keepdims=True)
+    else:
+        y = x @ kernel.astype(x.dtype) - fixed[0]
+    return y * (scale * jax.lax.rsqrt(fixed[1] + EPSILON)), fixed
 
 
 def _project(

@@ -9,6 +9,8 @@ from jaxtyping import Array, Float
 from sleepjax.networks.layers.mode import Mode
 from sleepjax.networks.layers.weights import statistic
 
+EPSILON = 1e-5
+
 Moments = tuple[Array, Array]
 """A mean and a variance."""
 
@@ -41,4 +43,4 @@ def standardize(x: Float[Array, "... n width"], fixed: Moments | None) -> tuple[
     """``x`` in float32, standardised with ``fixed`` or else over ``n``, and the moments used."""
     x = x.astype(jnp.float32)
     mean, var = fixed or (x.mean(-2, keepdims=True), x.var(-2, keepdims=True))
-    return (x - mean) * jax.lax.rsqrt(var + 1e-5), (mean, var)
+    return (x - mean) * jax.lax.rsqrt(var + EPSILON), (mean, var)

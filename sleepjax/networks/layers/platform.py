@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from platform import machine
 from typing import Any
 
 import jax
@@ -36,7 +37,11 @@ def has_cudnn_attention() -> bool:
 
 def compiler_options() -> dict[str, Any]:
     """Options for ``jax.jit`` that suit the default back end."""
-    return {}
+    if jax.default_backend() != "cpu" or machine().lower() not in ("x86_64", "amd64"):
+        return {}
+    # YNNPACK keeps reductions only. It gives a product of middling size to one thread, and Eigen
+    # gives it to all.
+    return {"xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_REDUCE"}
 
 
 def written(x: Array) -> Array:

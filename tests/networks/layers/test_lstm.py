@@ -48,14 +48,15 @@ def test_single_steps_go_on_from_the_states_of_a_scan():
     np.testing.assert_allclose(resume(X), (outputs[:, 3], cell), atol=1e-5)
 
 
-def test_batch_norm_follows_the_equations_and_keeps_statistics_for_each_step():
+@pytest.mark.parametrize("recompute", [False, True])
+def test_batch_norm_follows_the_equations_and_keeps_statistics_for_each_step(recompute):
     def z(a):
         return (a - a.mean(0)) / np.sqrt(a.var(0) + 1e-5)
 
     @jax.jit
     def run(layer):
-        trained = layer(X, Mode(batch_stats=True, momentum=0.0))
-        return trained, layer(X[:1], Mode())
+        trained = layer(X, Mode(batch_stats=True, momentum=0.0, rematerialize=recompute))
+        return trained, layer(X[:1], Mode(rematerialize=recompute))
 
     layer = BatchNormLSTM(6, 2, 4, np.random.default_rng(0), momentum=0.95)
     w, expected = arrays(layer), np.zeros((6, 4, 2, 2))

@@ -61,6 +61,12 @@ class Augmentation:
             f"shift_s and blank_s must be 0 to 30, got {self.shift_s} and {self.blank_s}.",
         )
 
+    def changes(self, spec: InputSpec) -> bool:
+        """False if every input of this kind is sure to stay as it is."""
+        if spec.is_waveform:
+            return self.probability > 0
+        return any((self.feature_offset, self.feature_scale, self.feature_noise))
+
     def __call__(
         self, x: Float[Array, "b l ..."], spec: InputSpec, key: PRNGKeyArray
     ) -> Float[Array, "b l ..."]:

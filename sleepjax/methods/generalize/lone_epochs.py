@@ -6,7 +6,7 @@ from collections.abc import Callable
 from jaxtyping import Array
 
 from sleepjax.methods.base import LossValidation, Phase, Stream
-from sleepjax.methods.descent import descent
+from sleepjax.methods.descent import descent_phase
 from sleepjax.methods.state import Batch, Batches, Blueprint, Metrics, Model, State
 from sleepjax.networks.schedule import Schedule
 
@@ -26,7 +26,7 @@ def lone_epoch_phase(
         return criterion(blueprint.bind(state.params, state.stats), batches["epochs"])
 
     held_out = dataclasses.replace(stream, data="validation", balance=None, groups=1)
-    return descent(
+    return descent_phase(
         blueprint,
         lambda model, batches, state: loss(model, batches["epochs"], state),
         name=name,

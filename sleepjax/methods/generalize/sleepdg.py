@@ -16,7 +16,7 @@ from sleepjax.losses.classification import masked_mean
 from sleepjax.losses.invariance import epoch_alignment, sequence_alignment
 from sleepjax.methods.augment import Augmentation
 from sleepjax.methods.base import Method, Phase, ScoreValidation
-from sleepjax.methods.descent import descent
+from sleepjax.methods.descent import descent_phase
 from sleepjax.methods.personalize.source_free import sequence_dim
 from sleepjax.methods.state import Batches, Blueprint, Metrics, Model, State
 from sleepjax.methods.supervised import view, window_stream
@@ -114,7 +114,7 @@ class SleepDG(Method):
             groups=self.subjects,
         )
         return [
-            descent(
+            descent_phase(
                 blueprint,
                 loss,
                 name="aligned",

@@ -1,6 +1,5 @@
 """Supervised contrastive learning, as SleePyCo (Lee et al. 2024) uses it."""
 
-import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -11,10 +10,10 @@ from jaxtyping import Array, Float, Int
 
 from sleepjax.core.errors import require
 from sleepjax.losses.contrastive import supervised_contrastive, unit
-from sleepjax.methods.base import LossValidation, Phase, Stream
-from sleepjax.methods.descent import descent
+from sleepjax.methods.base import Phase, Stream
+from sleepjax.methods.generalize.lone_epochs import lone_epoch_phase
 from sleepjax.methods.generalize.two_stage import TwoStage
-from sleepjax.methods.state import Batches, Blueprint, Metrics, Model, State
+from sleepjax.methods.state import Batch, Blueprint, Metrics, Model, State
 from sleepjax.methods.supervised import signal, view
 from sleepjax.networks.base import Network
 from sleepjax.networks.layers.linear import MLP
@@ -69,29 +68,22 @@ class SupCon(TwoStage):
         )
 
     def encoder_phase(self, blueprint: Blueprint) -> Phase:
-        def loss(model: Model, batches: Batches, state: State) -> tuple[Array, Metrics]:
+        def loss(model: Model, batch: Batch, state: State) -> tuple[Array, Metrics]:
             # An epoch's two views lie side by side, so they stay on its device and in its group.
-            batch = {name: jnp.repeat(array, 2, 0) for name, array in batches["epochs"].items()}
+            batch = {name: jnp.repeat(array, 2, 0) for name, array in batch.items()}
             x = view(model.network, batch, self.augmentation, state.key)
             levels = self._project(model, x[:, 0], Mode.train(state.key))
             values, terms = zip(*(self.objective(z, batch["y"][:, 0]) for z in levels), strict=True)
             return sum(values), {name: sum(level[name] for level in terms) for name in terms[0]}
 
-        def validation_loss(state: State, batches: Batches) -> Array:
-            model, batch = blueprint.bind(state.params, state.stats), batches["epochs"]
+        def criterion(model: Model, batch: Batch) -> Array:
             levels = self._project(model, signal(batch)[:, 0], Mode())
             y = jnp.repeat(batch["y"][:, 0], 2)
             return jnp.sum(jnp.stack([self.contrast(jnp.repeat(z, 2, 0), y) for z in levels]))
 
-        held_out = dataclasses.replace(SupCon.stream(self), data="validation")
-        return descent(
-            blueprint,
-            loss,
-            name="contrastive",
-            schedule=self.encoder,
-            streams={"epochs": self.stream()},
-            trains=("network/encoder", "heads"),
-            validation=LossValidation(streams={"epochs": held_out}, loss=validation_loss),
+        stream = self.stream()
+        return lone_epoch_phase(
+            blueprint, loss, criterion, name="contrastive", schedule=self.encoder, stream=stream
         )
 
     def _levels(self, network: Network) -> list[int]:

@@ -39,7 +39,7 @@ class TwoStage(Method):
     encoder, sequence : Schedule
         The schedules of the two phases.
     augmentation, sequence_augmentation : Augmentation or None
-        Their views. With none in the second, the frozen encoder runs only once.
+        Their views. If the second changes nothing, the frozen encoder runs only once.
     """
 
     encoder: Schedule = _PAPER
@@ -52,11 +52,17 @@ class TwoStage(Method):
         if name != "small":
             return cls()
         # Amplitude tells N3 from N2, and a fourfold range of gains would hide it.
-        return cls(encoder=_SMALL, sequence=schedule, augmentation=Augmentation(scale=(0.8, 1.25)))
+        views = Augmentation(scale=(0.8, 1.25))
+        # The second phase changes only feature vectors, which are cheap to encode again.
+        offsets = Augmentation(probability=0.0)
+        return cls(
+            encoder=_SMALL, sequence=schedule, augmentation=views, sequence_augmentation=offsets
+        )
 
     def encoder_phase(self, blueprint: Blueprint) -> Phase:
         raise NotImplementedError
 
     def phases(self, blueprint: Blueprint) -> Sequence[Phase]:
-        second = sequence_phase(blueprint, self.sequence, self.sequence_augmentation)
-        return [self.encoder_phase(blueprint), second]
+        views = self.sequence_augmentation
+        views = views if views and views.changes(blueprint.network.spec) else None
+        return [self.encoder_phase(blueprint), sequence_phase(blueprint, self.sequence, views)]

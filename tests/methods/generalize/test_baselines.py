@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from sleepjax.core import InputError
+from sleepjax.core import InputError, InputSpec
 from sleepjax.methods import make_method, make_plan
 from sleepjax.methods.generalize import COMET
 from sleepjax.networks.architecture import Architecture
@@ -64,3 +64,9 @@ def test_the_first_phase_can_be_validated_and_only_comet_reads_no_label(name):
 def test_options_without_meaning_are_refused(name, options, message):
     with pytest.raises(InputError, match=message):
         plan_for(name, **options)
+
+
+def test_the_small_second_phase_augments_features_but_encodes_waveforms_only_once():
+    waves = Architecture.named("adast", InputSpec(sfreq=20, ch_names=("Cz",)), "small")
+    assert make_plan(make_method("pcl", waves), waves).phases[1].streams["windows"].encoded
+    assert not plan_for("pcl").phases[1].streams["windows"].encoded

@@ -136,7 +136,7 @@ class _ByKind(Encoder):
         )
         widths = self.kinds[0].dims
         self.dims = (*(width * len(self.groups) for width in widths), widths[-1])
-        self.project = Linear(*self.dims[-2:], rng)
+        self.project = Linear(self.dims[-2], self.dims[-1], rng)
 
     def __call__(self, x: Float[Array, "n time channels"], mode: Mode) -> Maps:
         pairs = zip(self.kinds, self.groups, strict=True)

@@ -1,0 +1,1 @@
+"""Every waveform network, trained the same way on the same people."""

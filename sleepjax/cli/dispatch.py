@@ -57,9 +57,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(name: str, words: Sequence[str]) -> None:
     import tyro
 
+    from sleepjax.core.allocator import keep_freed_memory
     from sleepjax.core.errors import choose
 
     choose("command", name, COMMANDS)
+    if name in ("train", "adapt", "evaluate", "bench", "demo"):
+        keep_freed_memory()
     command = getattr(importlib.import_module(f"sleepjax.cli.{name}"), name)
     style = (tyro.conf.UseAppendAction, tyro.conf.FlagCreatePairsOff, tyro.conf.DisallowNone)
     tyro.cli(command, args=words, prog=f"sleepjax {name}", config=style)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sleepjax import __version__
+from sleepjax.core.allocator import keep_freed_memory
 from sleepjax.core.errors import TrainingError, require
 from sleepjax.data.folds import Fold
 from sleepjax.data.store import Store
@@ -83,6 +84,7 @@ def train(
     >>> run = train("store/", method="msms", folds=5, out="run/")
     >>> run.metrics["macro_f1"]
     """
+    keep_freed_memory()
     recipe = make_recipe(
         store,
         method=method,
@@ -110,6 +112,7 @@ def train_seeds(
     **options: Any,
 ) -> list[Run]:
     """:func:`train` for each seed, into ``out/seed-<n>``, side by side if there are devices."""
+    keep_freed_memory()
     require(seeds and len(set(seeds)) == len(seeds), f"Give distinct seeds, got {list(seeds)}.")
     folders = {seed: None if out is None else Path(out) / f"seed-{seed}" for seed in seeds}
     return _carry_out(make_recipe(store, **options), folders, fold, overwrite, runtime or Runtime())

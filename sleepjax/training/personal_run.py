@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from sleepjax.core.config import to_dict
+from sleepjax.core.errors import require
 from sleepjax.data.store import Store
 from sleepjax.inference.model import TrainedModel
 from sleepjax.methods.base import Method
@@ -35,6 +36,7 @@ def adapt(
     resumes at the first one who is unfinished. Each model's ``provenance["personalized"]`` says
     what was done, and where the store is scored, the run's ``metrics`` say how well.
     """
+    require(seed >= 0, f"seed must not be negative, got {seed}.")
     model = TrainedModel.load(model)
     store = model.input_from(Store.open(store))
     chosen, parts = personal_method(method, model, preset, config), divide(store, group, nightly)

@@ -1,0 +1,1 @@
+"""SF-UIDA (Zhou et al. 2025), its baselines, and auto."""

@@ -1,6 +1,9 @@
 """The encoder of Huijben et al. (2023): four unpadded convolutions, with no normalisation."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
+
+from flax import nnx
 
 from sleepjax.core import InputSpec
 from sleepjax.networks.addons.probe import _Pooled
@@ -28,6 +31,9 @@ class HypnodensityNet(WaveformConfig):
         Channels and taps of each convolution.
     pools, dropouts : tuple
         What follows each of the first three.
+    initialization : {"pytorch", "he"}
+        The paper does not say. PyTorch's default shrinks the signal at every layer, which a
+        short unsupervised run does not make up for; He's kernels are √6 times larger.
     """
 
     presets = {
@@ -45,6 +51,7 @@ class HypnodensityNet(WaveformConfig):
     sizes: tuple[int, int, int, int] = (15, 9, 5, 3)
     pools: tuple[int, int, int] = (5, 5, 5)
     dropouts: tuple[float, float, float] = (0.1, 0.1, 0.1)
+    initialization: Literal["pytorch", "he"] = "pytorch"
 
     def assemble(self, spec: InputSpec, rng: Rng) -> Network:
         factor = spec.sfreq / min(max(spec.sfreq, PAPER_SFREQ), _REAL_SFREQ)
@@ -64,6 +71,9 @@ class HypnodensityNet(WaveformConfig):
             for i, (width, size) in enumerate(zip(self.widths, sizes, strict=True))
         ]
         encoder, dim = StackEncoder(spec, blocks, rng), self.widths[-1]
+        if self.initialization == "he":
+            for layer in encoder.stack.blocks:
+                layer.conv.kernel = nnx.Param(layer.conv.kernel[...] * 6**0.5)
         return Network(
             self, spec, encoder, _Pooled(dim), LinearClassifier(dim, spec.n_classes, rng)
         )

@@ -1,6 +1,7 @@
 """Contrastive predictive coding without labels, then a linear classifier (Huijben et al. 2023)."""
 
 import dataclasses
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -21,7 +22,7 @@ from sleepjax.networks.addons.base import Addon
 from sleepjax.networks.addons.probe import LinearProbe
 from sleepjax.networks.base import Network
 from sleepjax.networks.layers.linear import Linear
-from sleepjax.networks.layers.mode import Mode
+from sleepjax.networks.layers.mode import Mode, scramble
 from sleepjax.networks.layers.weights import Rng
 from sleepjax.networks.schedule import Schedule
 
@@ -164,6 +165,9 @@ class CPC(Method):
         window = np.arange(n) // self.length
         if self.negatives is None:
             return jnp.broadcast_to((window[:, None] != window)[:, None], (*shape, n))
-        beyond = jax.random.randint(key, (self.negatives, *shape), 0, n - self.length)
+        # A hash compiles far faster than jax.random.randint does here.
+        places = jnp.arange(self.negatives * math.prod(shape), dtype=jnp.uint32).reshape(-1, *shape)
+        first, second = Mode(key=key).next_seed()
+        beyond = (scramble(scramble(places + first) ^ second) % (n - self.length)).astype(int)
         drawn = ((window[:, None] + 1) * self.length + beyond) % n
-        return sum((jax.nn.one_hot(each, n) for each in drawn), jnp.zeros(()))
+        return jax.nn.one_hot(drawn, n).sum(0)

@@ -54,7 +54,7 @@ def adapt(
     from sleepjax.training.runtime import Runtime
 
     run = personal_run.adapt(
-        load_model(model),
+        load_model() if model == "default" else model,
         store,
         method,
         out=out,

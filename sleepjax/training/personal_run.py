@@ -37,6 +37,11 @@ def adapt(
     what was done, and where the store is scored, the run's ``metrics`` say how well.
     """
     require(seed >= 0, f"seed must not be negative, got {seed}.")
+    require(
+        isinstance(model, TrainedModel)
+        or not Path(model).resolve().is_relative_to(Path(out).resolve()),
+        f"The source model {model} is in {out}, where it could be replaced. Give another --out.",
+    )
     model = TrainedModel.load(model)
     store = model.input_from(Store.open(store))
     chosen, parts = personal_method(method, model, preset, config), divide(store, group, nightly)

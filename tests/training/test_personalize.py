@@ -130,6 +130,13 @@ def test_adapt_keeps_each_persons_model_resumes_and_guards_its_folder(
     assert [p.name for p in tmp_path.glob("fold-*")] == ["fold-0"]
 
 
+def test_adapt_never_overwrites_its_source(run, target, capsys):
+    assert (
+        main(["adapt", str(run / "model"), str(target.path), "--out", str(run), "--overwrite"]) == 2
+    )
+    assert "source model" in capsys.readouterr().err and (run / "model" / "model.json").exists()
+
+
 def test_adapt_needs_no_scoring_and_evaluate_does(run, target, tmp_path):
     assert sj.adapt(run, target.unlabelled(), out=tmp_path).metrics["n_epochs"] == 0
     with pytest.raises(sj.InputError, match="no scored epoch"):

@@ -6,9 +6,11 @@ import numpy as np
 
 from sleepjax.core import InputSpec
 from sleepjax.core.errors import require
+from sleepjax.core.hypnodensity import softmax
 from sleepjax.data.store import Store
 from sleepjax.inference.descriptors import band_centers, band_edges, descriptor_names, descriptors
 from sleepjax.inference.model import TrainedModel
+from sleepjax.inference.predict import predict
 from sleepjax.inference.reference import Reference
 from sleepjax.methods.personalize.closed_form import (
     ClosedForm,
@@ -20,6 +22,9 @@ from sleepjax.methods.personalize.closed_form import (
 from sleepjax.methods.personalize.stage_mix import fit_night, remoteness
 
 _ALONE = "Left the model alone"
+_WHOLE_EPOCHS = 480
+"""Four hours. A shorter recording may hold too few stages to show its recorder."""
+_LEAST_OVERLAP, _ONE_STAGE = 0.4, 0.7
 _COHORT_EPOCHS = 30
 """The weight, in epochs, of the cohort's covariance in the estimate of a recording's."""
 _RIDGE = 0.5
@@ -34,7 +39,8 @@ class Auto(ClosedForm):
     2. Find the map that gives the recording the cohort's statistics at that mix: a filter for
        waveforms, and for feature vectors an affine map that matches mean and covariance.
     3. Apply only as much of it as brings the recording among the training nights, which is none
-       if it is there already. A short recording is weak evidence of a shift, and so moves less.
+       if it is there already. A short recording moves less, and not at all if it seems to be
+       mostly of one stage.
     4. A filter cannot undo all of another montage. So for waveforms, move the batch-norm
        statistics as far towards the recording's, but less the more unusual its mix is.
 
@@ -45,7 +51,7 @@ class Auto(ClosedForm):
     fewest_epochs : int
         With fewer sound epochs, the model is left alone.
     batch_norm : bool
-        Whether to take step 4, the only one that runs the network.
+        Whether to take step 4.
     """
 
     tolerance: float = 0.7
@@ -77,8 +83,13 @@ class Auto(ClosedForm):
                 _unmapped(model), f"{_ALONE}: the recording is like its training nights."
             )
 
-        strength, (wanted_mean, wanted) = 1 - self.tolerance / distance, reference.moments(mix)
-        z = np.concatenate(nights)
+        overlap = np.minimum(mix, reference.prior).sum()
+        if count < _WHOLE_EPOCHS and (overlap <= _LEAST_OVERLAP or _seems_one_stage(model, store)):
+            why = "the recording is short and mostly of one stage, which a shift would mimic"
+            return Solution(_unmapped(model), f"{_ALONE}: {why}.")
+
+        strength = (1 - self.tolerance / distance) * min(count / _WHOLE_EPOCHS, 1) ** 0.5
+        z, (wanted_mean, wanted) = np.concatenate(nights), reference.moments(mix)
         mean = z.mean(0)
         move, most = np.zeros(len(varies)), int(np.argmax(abs(shift)))
         move[varies] = strength * (wanted_mean - mean) * reference.scale
@@ -90,7 +101,7 @@ class Auto(ClosedForm):
             f"for a mix of about {', '.join(stages)}."
         )
         if spec.is_waveform:
-            share = float(self.batch_norm * strength * np.minimum(mix, reference.prior).sum() ** 2)
+            share = float(self.batch_norm * strength * overlap**2)
             note += f" Moved any batch-norm statistics {share:.0%} of the way." * self.batch_norm
             return Solution(with_filter(model, _gain(move, spec)), note, share)
 
@@ -113,6 +124,12 @@ def recolor(own: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
     (own_spread, whiten), (wanted_spread, color) = root(own, -0.5), root(wanted, 0.5)
     return whiten @ color * wanted_spread / own_spread[:, None]
+
+
+def _seems_one_stage(model: TrainedModel, store: Store) -> bool:
+    """Whether the unadapted network finds one stage nearly throughout."""
+    logits = predict(_unmapped(model), store)[store.flags[store.rows] == 0]
+    return bool(softmax(logits).mean(0).max() >= _ONE_STAGE)
 
 
 def _gain(move: np.ndarray, spec: InputSpec) -> np.ndarray:

@@ -29,7 +29,7 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class ClosedForm(Method):
-    """A method that sets the :class:`Align` layer, in NumPy, and so compiles nothing."""
+    """A method that sets the :class:`Align` layer, from statistics that NumPy computes."""
 
     family = "personalize"
 

@@ -162,6 +162,21 @@ def test_auto_leaves_a_short_recording_alone(model, n):
     np.testing.assert_array_equal(seen(solved, x), x.astype("f4"))
 
 
+def test_auto_moves_an_hour_half_as_far(model):
+    x = vectors(stages(EVEN, 120)) + SHIFT
+    assert "Corrected 4" in Auto().solve(model, night(VECTORS, x)).note
+
+
+@pytest.mark.parametrize(("mix", "sure"), [((1, 0, 0), False), (EVEN, True)])
+def test_auto_leaves_an_hour_alone_if_it_or_the_network_finds_one_stage(model, mix, sure):
+    bias = {"classifier/linear/bias": np.float32([9 * sure, 0, 0])}
+    model = dataclasses.replace(model, params={**model.params, **bias})
+    x = vectors(stages(mix, 120)) + SHIFT * [0, 0, 0, 0, 0, 1]
+    solved, note, _ = Auto().solve(model, night(VECTORS, x))
+    assert "mostly of one stage" in note
+    np.testing.assert_array_equal(seen(solved, x), x.astype("f4"))
+
+
 def test_auto_ignores_flagged_epochs_and_keeps_a_constant_feature(model):
     x = vectors(stages(EVEN)) + SHIFT
     x[:, 3] = 7
@@ -179,14 +194,14 @@ def test_monge_undoes_a_filter(wave_model):
 
 
 def test_auto_undoes_a_filter_under_an_unusual_mix_where_monge_cannot(wave_model):
-    x = waves(stages(WAKEFUL, 200))
+    x = waves(stages(WAKEFUL, 480))
     store = night(WAVES, recorded(x))
     auto, monge = (seen(m.solve(wave_model, store).model, store.x) for m in (Auto(), Monge()))
     assert error(auto, x) < 0.2 * x.std() < error(monge, x)
 
 
 def test_auto_moves_a_waveform_networks_statistics_part_of_the_way(wave_model):
-    store = night(WAVES, recorded(waves(stages(WAKEFUL, 100))))
+    store = night(WAVES, recorded(waves(stages(WAKEFUL, 480))))
     filtered, _, share = Auto().solve(wave_model, store)
     assert share == pytest.approx((1 / 3 + 0.25 + 0.05) ** 2, abs=0.05)
     own = sj.personalize(filtered, store, "bn", runtime=QUIET)["night"].model

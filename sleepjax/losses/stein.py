@@ -6,6 +6,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 _NARROWEST, _WIDEST = np.float32(0.1), np.float32(2.01)
+LEAST_RIDGE = 3e-5
+"""As a share of the kernel's diagonal. A smaller ridge is lost in float32's rounding."""
 
 
 def kernel_width(similarity: Float[Array, "*groups n n"]) -> Float[Array, "*groups"]:
@@ -34,14 +36,16 @@ def stein_score(z: Float[Array, "*groups n d"], ridge: float = 0.01) -> Float[Ar
 
     Each group is one small float32 solve, and no gradient passes. The system is well conditioned
     only when ``d`` is large (tens or more). It is solved by LU, since two equal views make it
-    too nearly singular for a Cholesky factor.
+    too nearly singular for a Cholesky factor. For the same reason the ridge is raised to
+    :data:`LEAST_RIDGE`, which the default meets at kernel widths above 0.17.
     """
     z = jax.lax.stop_gradient(z.astype(jnp.float32))
     similarity = jnp.matmul(z, z.mT, precision="highest")
     width = kernel_width(similarity)[..., None, None]
     kernel = jnp.exp(similarity / width)
     gradients = z * kernel.sum(-1, keepdims=True) / width
-    return -jnp.linalg.solve(kernel + ridge * jnp.eye(z.shape[-2]), gradients)
+    raised = jnp.maximum(ridge, LEAST_RIDGE * jnp.exp(1 / width))
+    return -jnp.linalg.solve(kernel + raised * jnp.eye(z.shape[-2]), gradients)
 
 
 def stein_entropy(z: Float[Array, "*groups n d"], ridge: float = 0.01) -> Float[Array, "*groups"]:

@@ -50,3 +50,12 @@ def test_each_group_is_solved_on_its_own_and_the_entropy_gradient_is_minus_the_s
         kernel = np.exp(z @ z.T / width)
         score = -np.linalg.solve(kernel + 0.01 * np.eye(10), z * kernel.sum(1)[:, None] / width)
         np.testing.assert_allclose(gradient, -score / 10, rtol=1e-3, atol=1e-5)
+
+
+def test_equal_views_in_a_tight_cluster_have_a_finite_score():
+    z = 1 + 0.1 * np.random.default_rng(0).normal(size=(200, 8, 128)).repeat(2, 1)
+    z = (z / np.linalg.norm(z, axis=-1, keepdims=True)).astype("f4")
+    # A ridge far below float32's resolution leaves the system exactly singular.
+    score = np.asarray(jax.jit(stein_score)(z, 1e-6))
+    assert np.isfinite(score).all()
+    assert np.abs(score[:, ::2] - score[:, 1::2]).max() < 0.1 * np.abs(score).max()

@@ -9,6 +9,7 @@ from torch.nn import functional
 from experiments.throughput.twins import parts
 from experiments.throughput.twins.parts import Batches, Twin, linear, parameter, tensor
 from sleepjax.data.front_end import TYPICAL_UV
+from sleepjax.losses.stein import LEAST_RIDGE
 from sleepjax.methods.augment import Augmentation
 from sleepjax.methods.generalize.msms import MSMS
 from sleepjax.methods.state import Model
@@ -16,8 +17,8 @@ from sleepjax.networks.base import Network
 from sleepjax.networks.layers.block import Pool
 from sleepjax.networks.layers.transformer import TransformerLayer, sinusoids
 
-_WINDOWS_AT_ONCE = 1
-"""For staging. More are slower, as they leave the cache."""
+_WINDOWS_AT_ONCE = 4
+"""For staging, as in sleepjax. One or two are no faster."""
 
 
 class Trunk(nn.Module):
@@ -78,7 +79,8 @@ def _stein_score(z: Tensor, ridge: float) -> Tensor:
     width = (1 - similarity.flatten(1).median(1).values).clamp(min=0.1)[:, None, None]
     kernel = (similarity / width).exp()
     gradients = z * kernel.sum(2, keepdim=True) / width
-    return -torch.linalg.solve(kernel + ridge * torch.eye(z.shape[1]), gradients)
+    raised = (LEAST_RIDGE * (1 / width).exp()).clamp(min=ridge)
+    return -torch.linalg.solve(kernel + raised * torch.eye(z.shape[1]), gradients)
 
 
 def _augment(x: Tensor, changes: Augmentation, sfreq: float, microvolt: float) -> Tensor:

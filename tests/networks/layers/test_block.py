@@ -1,5 +1,9 @@
 """The fused block against the same steps written out one after another."""
 
+import os
+import subprocess
+import sys
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -106,3 +110,42 @@ def test_blocks_match_the_textbook(monkeypatch, blocks, channels, target, option
         ours = run(blocks, last, signal(channels), **options)
     expected = run(blocks, one_by_one, signal(channels), **options)
     jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, 2e-4, 2e-4), ours, expected)
+
+
+SHARDED = """
+import jax, numpy as np
+from sleepjax.networks.layers import conv_forms
+from sleepjax.networks.layers.attention import attend
+from sleepjax.networks.layers.block import Block, ConvStack, Pool
+from sleepjax.networks.layers.mode import Mode
+
+conv_forms._MUCH_WORK = 0
+blocks = Block(12, 3, dropout=0.2), Block(4, 3, pool=Pool(2, 2))
+rng = np.random.default_rng(0)
+stack, x = ConvStack(1, blocks, rng), rng.normal(size=(4, 260, 1)).astype("f4")
+
+@jax.jit
+@jax.grad
+def gradient(stack, x):
+    y = jax.tree.map(lambda a: a, stack)(x, Mode.train(jax.random.key(0)))[-1][:, :, None]
+    return (attend(y, y, y, Mode()) ** 2).mean()
+
+rows = jax.NamedSharding(jax.sharding.Mesh(jax.devices(), ("rows",)), jax.P("rows"))
+both = gradient(stack, x), gradient(stack, jax.device_put(x, rows))
+jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, atol=1e-5), *both)
+assert "all-gather" not in gradient.lower(stack, jax.device_put(x, rows)).compile().as_text()
+"""
+
+
+def test_a_sharded_batch_gives_the_same_gradient_and_is_never_gathered():
+    env = {**os.environ, "JAX_NUM_CPU_DEVICES": "2"}
+    subprocess.run([sys.executable, "-c", SHARDED], env=env, check=True)
+
+
+def test_gradients_of_gradients_pass_through_a_block():
+    def curvature(forward):
+        stack = ConvStack(3, BARE, np.random.default_rng(0))
+        slope = jax.grad(lambda x: jnp.sum(forward(stack, x, Mode()) ** 3))
+        return jax.jit(jax.grad(lambda x: jnp.sum(slope(x) ** 2)))(signal(3))
+
+    np.testing.assert_allclose(curvature(last), curvature(one_by_one), 1e-3, 1e-3)

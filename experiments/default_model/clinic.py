@@ -30,19 +30,26 @@ def clinic(ucddb: Path, /, *, results: Path = RESULTS, picture: Path = PICTURE) 
     """
     stager, rows = sj.Stager.load(), []
     for path in sorted(ucddb.glob("nights/*.edf")):
-        result = stager.predict(
-            path, scoring=path.with_name(f"{path.stem}_stage.txt"), codes="ucddb"
-        )
+        scoring = sj.read_scoring(path.with_name(f"{path.stem}_stage.txt"), codes="ucddb")
+        result = stager.adapt(path).predict(path, scoring=scoring)
         assert result.scoring is not None
         ours, y = result.agreement(), np.where(result.has_signal, result.scoring.stages, -1)
-        adapted = stager.adapt(path).predict(path, scoring=result.scoring).agreement()
+        unadapted = stager.predict(path, scoring=scoring).agreement()
         theirs = agreement(y, peer.stage(peer.read(path)))
-        scores = [ours["kappa"], adapted["kappa"], theirs["kappa"], ours["macro_f1"]]
+        scores = [ours["kappa"], unadapted["kappa"], theirs["kappa"], ours["macro_f1"]]
         rows.append([path.stem, ours["n_epochs"], *scores, theirs["macro_f1"]])
         if len(rows) == 1:
             _draw(result, picture)
     rows.append(["Mean", None, *np.mean([row[2:] for row in rows], 0).tolist()])
-    columns = ["Night", "Epochs", "Kappa", "With `auto`", "YASA's kappa", "Macro-F1", "YASA's F1"]
+    columns = [
+        "Night",
+        "Epochs",
+        "Kappa",
+        "Without `auto`",
+        "YASA's kappa",
+        "Macro-F1",
+        "YASA's F1",
+    ]
     Table(name="default-clinic", columns=columns, rows=rows).save(results)
     _wake_and_n3(stager, sorted(ucddb.glob("wake-n3/*.npz"))).save(results)
 
@@ -54,7 +61,7 @@ def invariance(recordings: tuple[Path, ...], /, *, results: Path = RESULTS) -> N
     stager, changed = sj.Stager.load(), {}
     for path in recordings:
         night = stager.read(path)
-        x, sfreq, before = night.data[:, 0], night.sfreq, stager.predict(night).hypnogram.stages
+        x, sfreq, before = night.data[:, 0], night.sfreq, _stages(stager, night)
         time = np.arange(len(x)) / sfreq
         live = np.repeat(before >= 0, round(EPOCH_S * sfreq))
         variants = {
@@ -71,14 +78,14 @@ def invariance(recordings: tuple[Path, ...], /, *, results: Path = RESULTS) -> N
                 "uV",
             ),
         }
-        for rate in (100, 125, 200, 256, 500):
+        for rate in (100, 200, 256, 500):
             ratio = Fraction(rate) / Fraction(sfreq)
             variants[f"At {rate} Hz"] = (resample_poly(x, *ratio.as_integer_ratio()), rate, "uV")
         for label, (signal, rate, unit) in variants.items():
             with tempfile.TemporaryDirectory() as folder:
                 saved = edfio.EdfSignal(signal, rate, label="EEG", physical_dimension=unit)
                 edfio.Edf([saved]).write(file := Path(folder) / "night.edf")
-                after = stager.predict(file).hypnogram.stages
+                after = _stages(stager, stager.read(file))
             changed.setdefault(label, []).append(float(np.mean(after != before)))
     names = [path.stem for path in recordings]
     Table(
@@ -91,24 +98,30 @@ def invariance(recordings: tuple[Path, ...], /, *, results: Path = RESULTS) -> N
 
 def _wake_and_n3(stager: sj.Stager, files: list[Path]) -> Table:
     """Each person's epochs are joined end to end, and staged as one recording."""
-    counts = np.zeros((5, 5))
+    names = list(stager.model.spec.class_names)
+    counts = {method: np.zeros((len(names), len(names))) for method in ("auto", "none")}
     for file in files:
         with np.load(file) as person, warnings.catch_warnings():
             warnings.simplefilter("ignore", sj.SleepjaxWarning)
-            result = stager.predict(person["x"].astype("f4").ravel(), float(person["fs"]))
-            scores = agreement(
-                np.where(result.has_signal, person["y"], -1), result.logits.argmax(1)
-            )
-        counts += scores["confusion"]
-    names = list(result.class_names)
+            night = stager.read(person["x"].astype("f4").ravel(), float(person["fs"]))
+            for method, confusion in counts.items():
+                result = stager.adapt(night, method=method).predict(night)
+                y = np.where(result.has_signal, person["y"], -1)
+                confusion += agreement(y, result.logits.argmax(1))["confusion"]
     rows = [
-        [stage.name, int(counts[stage].sum()), *(counts[stage] / counts[stage].sum()).tolist()]
+        [f"`{method}`", stage.name, int(row.sum()), *(row / row.sum()).tolist()]
+        for method, confusion in counts.items()
         for stage in (sj.Stage.W, sj.Stage.N3)
+        for row in [confusion[stage]]
     ]
-    columns = ["Scored as", "Epochs", *names]
+    columns = ["Adaptation", "Scored as", "Epochs", *names]
     return Table(
         name="default-wake-n3", columns=columns, rows=rows, formats=dict.fromkeys(names, ".1%")
     )
+
+
+def _stages(stager: sj.Stager, night: sj.Recording) -> np.ndarray:
+    return stager.adapt(night).predict(night).hypnogram.stages
 
 
 def _draw(result: sj.StagedNight, path: Path) -> None:

@@ -61,6 +61,15 @@ def plain(
     return _joined(pieces)
 
 
+def apart(store: Store, every: int) -> Store:
+    """Every so many of the excerpts that :func:`plain` cut, each as a night of its own."""
+    nights = [
+        Night(name=str(start), subject=str(start), start=start, stop=stop)
+        for start, stop in store.segments()[::every].tolist()
+    ]
+    return dataclasses.replace(store, nights=tuple(nights))
+
+
 def _nights(store: Store) -> Iterator[Piece]:
     assert store.y is not None
     for night in store.nights:
@@ -75,6 +84,10 @@ def _vary(night: Piece, rng: np.random.Generator) -> Iterator[Piece]:
         night = night._replace(x=x, y=np.full_like(night.y, Stage.W))
     if rng.random() < 0.85:
         night = night._replace(x=random_recorder(night.x, night.y, rng))
+    if rng.random() < 0.2:  # Without N2, say, the commonest sleep must not be taken for it.
+        kept = np.isin(night.y, rng.choice(5, rng.integers(2, 4), replace=False))
+        if np.count_nonzero(kept & (night.flags == 0)) >= _PIECE // 2:
+            night = Piece(night.source, night.x[kept], night.y[kept], night.flags[kept])
 
     def somewhere(length: int) -> slice:
         start = int(np.clip(rng.integers(-length // 2, len(night.y) - length // 2), 0, None))

@@ -86,6 +86,9 @@ def _recorders(model: TrainedModel, groups: Sequence[sj.Store]) -> Table:
     for label, change in _CHANGES.items():
         nights = cohort.plain(groups, change=change and (lambda x, _, change=change: change(x)))
         rows.append([label, *_adapted(model, nights)])
+    for label, length, every in (("2 hours", 240, 4), ("30 minutes", 60, 11)):
+        excerpts = cohort.apart(cohort.plain(groups, length), every)
+        rows.append([f"None; one in {every} excerpts of {label}", *_adapted(model, excerpts)])
     return Table(
         name="default-recorders", columns=["Simulated change", "Kappa", "With `auto`"], rows=rows
     )

@@ -25,15 +25,19 @@ def timing(recording: Path, /, *, repeats: int = 3, results: Path = RESULTS) -> 
                 [sys.executable, *map(str, words)], env=env, check=True, capture_output=True
             )
 
+        def warm(source: object) -> None:
+            night = stager.read(source)
+            stager.adapt(night).predict(night)
+
         def ours(cache: str) -> None:
             command(
                 "-m", "sleepjax", "stage", recording, "--out", folder, "--overwrite", cache=cache
             )
 
         jobs: dict[str, Callable[[], object]] = {
-            "memory": lambda: stager.predict(raw),
+            "memory": lambda: warm(raw),
             "yasa memory": lambda: peer.stage(raw),
-            "file": lambda: stager.predict(recording),
+            "file": lambda: warm(recording),
             "yasa file": lambda: peer.stage(peer.read(recording)),
             "empty": lambda: ours(tempfile.mkdtemp(dir=folder)),
             "filled": lambda: ours(f"{folder}/cache"),

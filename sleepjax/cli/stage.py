@@ -19,7 +19,7 @@ def stage(
     model: str = "default",
     channel: tuple[str, ...] = (),
     unit: str | None = None,
-    adapt: str = "none",
+    adapt: str | None = None,
     scoring: tuple[Path, ...] = (),
     codes: str | None = None,
     export: tuple[Literal["edf", "bids", "yasa"], ...] = (),
@@ -41,7 +41,8 @@ def stage(
     unit
         uV, mV or V, in place of what the files say.
     adapt
-        Personalise the model to each recording: auto, or another method in sleepjax list.
+        Personalise the model to each recording: auto, none, or a method in sleepjax list.
+        By default auto for the bundled model, and none for any other.
     scoring
         A scorer's file to compare with; one for each recording, in the same order.
     codes
@@ -75,6 +76,7 @@ def stage(
 
     enable_compilation_cache()
     stager, summaries = Stager.load(model), []
+    adapt = adapt or ("auto" if model == "default" else "none")
     if adapt != "none":
         from sleepjax.training.personalize import personal_method
 

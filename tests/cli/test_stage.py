@@ -80,7 +80,7 @@ def test_results_are_replaced_only_when_asked_and_inputs_never(tmp_path, capsys)
 def test_scoring_exports_and_json(tmp_path, capsys):
     path, scoring = night(tmp_path / "n.edf"), write_text(tmp_path / "s.txt", "0\n3\n" * 6)
     exports = ["--export", "edf", "--export", "bids", "--export", "yasa"]
-    options = ["--scoring", scoring, "--out", tmp_path / "out", "--json", "--adapt", "auto"]
+    options = ["--scoring", scoring, "--out", tmp_path / "out", "--json"]
     assert stage(path, *options) == 2
     assert "--codes" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()

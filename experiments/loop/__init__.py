@@ -1,0 +1,1 @@
+"""What the loop and Grain cost beside the bare step."""

@@ -17,34 +17,31 @@ from experiments.default_model import peer
 def timing(recording: Path, /, *, repeats: int = 3, results: Path = RESULTS) -> None:
     """Time both in a warm process and as whole commands, turn about, and keep the medians."""
     stager, raw = sj.Stager.load(), peer.read(recording)
-    with tempfile.TemporaryDirectory() as folder:
 
-        def command(*words: object, cache: str = "") -> None:
-            env = {**os.environ, "SLEEPJAX_CACHE": cache}
-            subprocess.run(
-                [sys.executable, *map(str, words)], env=env, check=True, capture_output=True
-            )
+    def ours(source: object) -> None:
+        night = stager.read(source)
+        stager.adapt(night).predict(night)
 
-        def warm(source: object) -> None:
-            night = stager.read(source)
-            stager.adapt(night).predict(night)
-
-        def ours(cache: str) -> None:
-            command(
-                "-m", "sleepjax", "stage", recording, "--out", folder, "--overwrite", cache=cache
-            )
-
+    def one_round(folder: str) -> dict[str, float]:
+        stage = ("sleepjax", "stage", recording, "--out", folder, "--overwrite")
         jobs: dict[str, Callable[[], object]] = {
-            "memory": lambda: warm(raw),
+            "memory": lambda: ours(raw),
             "yasa memory": lambda: peer.stage(raw),
-            "file": lambda: warm(recording),
+            "file": lambda: ours(recording),
             "yasa file": lambda: peer.stage(peer.read(recording)),
-            "empty": lambda: ours(tempfile.mkdtemp(dir=folder)),
-            "filled": lambda: ours(f"{folder}/cache"),
-            "yasa command": lambda: command("-m", peer.__name__, recording, f"{folder}/yasa.txt"),
+            "empty": lambda: _command(folder, *stage),
+            "filled": lambda: _command(folder, *stage),
+            "yasa command": lambda: _command(folder, peer.__name__, recording, f"{folder}/y.txt"),
         }
-        first, *rounds = [{n: _seconds(job) for n, job in jobs.items()} for _ in range(repeats + 1)]
-    median = {name: statistics.median(times[name] for times in rounds) for name in first}
+        return {name: _seconds(name, job) for name, job in jobs.items()}
+
+    ours(raw)
+    peer.stage(raw)
+    rounds = []
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory() as folder:
+            rounds.append(one_round(folder))
+    median = {name: statistics.median(times[name] for times in rounds) for name in rounds[0]}
     pairs = {
         "Warm, from an `mne.io.Raw`": ("memory", "yasa memory"),
         "Warm, from the file": ("file", "yasa file"),
@@ -60,7 +57,15 @@ def timing(recording: Path, /, *, repeats: int = 3, results: Path = RESULTS) -> 
     ).save(results)
 
 
-def _seconds(job: Callable[[], object]) -> float:
+def _command(folder: str, *words: object) -> None:
+    env = {**os.environ, "SLEEPJAX_CACHE": f"{folder}/cache"}
+    words = (sys.executable, "-m", *words)
+    subprocess.run(list(map(str, words)), env=env, check=True, capture_output=True)
+
+
+def _seconds(name: str, job: Callable[[], object]) -> float:
     start = time.perf_counter()
     job()
-    return time.perf_counter() - start
+    seconds = time.perf_counter() - start
+    print(f"{name}: {seconds:.2f} s", file=sys.stderr)
+    return seconds

@@ -1,6 +1,7 @@
 """A trained model, ready for anyone's recording."""
 
 import dataclasses
+import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -47,6 +48,8 @@ class Stager:
     model: TrainedModel
     name: str = field(default="model", kw_only=True)
     channel_models: Mapping[str, TrainedModel] = field(default_factory=dict, kw_only=True)
+    _adapted_to: Mapping[object, Store] = field(default_factory=dict, kw_only=True)
+    """The inputs that :meth:`adapt` computed, which are most of the cost of staging that night."""
 
     def __post_init__(self) -> None:
         require(
@@ -107,7 +110,7 @@ class Stager:
         scored = None if scoring is None else _aligned(scoring, codes, night, spec.class_names)
         parts = parts_of(spec, night)
         models = [self._model_of(part) for part in parts]
-        stores = [night_input(part, spec, self._preprocess) for part in parts]
+        stores = [self._input(part) for part in parts]
         logits, flags = combine(
             np.stack([predict(*pair) for pair in zip(models, stores, strict=True)]),
             np.stack([store.flags for store in stores]),
@@ -156,14 +159,15 @@ class Stager:
         from sleepjax.training.personalize import personalize
 
         night = self.read(recording, channels, unit=unit, sfreq=sfreq, ch_names=ch_names)
-        models = {}
+        models, stores = {}, {}
         for part in parts_of(self.model.spec, night):
-            store = night_input(part, self.model.spec, self._preprocess)
+            store = stores[_content(part)] = self._input(part)
             (done,) = personalize(self._model_of(part), store, method, **options).values()
             models[part.ch_names[0]] = done.model
+        adapted = dataclasses.replace(self, _adapted_to=stores)
         if len(models) == 1:
-            return dataclasses.replace(self, model=done.model, channel_models={})
-        return dataclasses.replace(self, channel_models=models)
+            return dataclasses.replace(adapted, model=done.model, channel_models={})
+        return dataclasses.replace(adapted, channel_models=models)
 
     def read(
         self,
@@ -189,6 +193,10 @@ class Stager:
     @property
     def _preprocess(self) -> Preprocess:
         return model_preprocess(self.model.spec, self.model.preprocessing)
+
+    def _input(self, part: Recording) -> Store:
+        known = self._adapted_to and self._adapted_to.get(_content(part))
+        return known or night_input(part, self.model.spec, self._preprocess)
 
     def _model_of(self, part: Recording) -> TrainedModel:
         return self.channel_models.get(part.ch_names[0], self.model)
@@ -226,6 +234,10 @@ class Stager:
     def __repr__(self) -> str:
         adapted = ", adapted" * bool(self.channel_models or _adaptation(self.model) != "none")
         return f"<Stager {self.name}: {self.model.architecture.name} network{adapted}>"
+
+
+def _content(part: Recording) -> object:
+    return part.sfreq, part.ch_names, hashlib.sha256(np.ascontiguousarray(part.data).data).digest()
 
 
 def _adaptation(model: TrainedModel) -> str:

@@ -148,6 +148,13 @@ def test_adapting_leaves_the_source_alone_and_survives_saving(stager, result, tm
     assert again.details["Adaptation"].startswith("monge")
 
 
+def test_an_adapted_stager_sees_that_the_signal_has_changed(stager):
+    night = dataclasses.replace(RECORDING, data=RECORDING.data.copy())
+    adapted = stager.adapt(night)
+    night.data[:EPOCH] = 0
+    assert adapted.predict(night).flags[0] == sj.Flag.FLAT
+
+
 def test_each_channel_is_adapted_alone(stager, tmp_path):
     both = sj.Recording(data=np.c_[EEG, EEG[::-1] ** 2], sfreq=SFREQ, ch_names=("C3", "C4"))
     adapted = stager.adapt(both, method="monge")

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -23,8 +22,7 @@ from sleepjax.evaluation.review import review_gain, trust_roc
 from sleepjax.training.results import Run
 from sleepjax.training.run import train
 
-# At a rate of 0 the encoder keeps its random weights, and only batch norm sees the data.
-_UNTRAINED = {"encoder": {"learning_rate": 0.0, "steps": 50}}
+_METHODS = {"Supervised": "erm", "CPC": "cpc"}
 _REVIEWED = 0.1
 
 
@@ -62,9 +60,8 @@ def nights(
     """
     cohort = Store.open(store)
     network = network or ("hypnodensity" if cohort.spec.is_waveform else "features")
-
-    def run(folder: str, method: str, options: Mapping[str, Any]) -> Run:
-        return train(
+    runs = {
+        title: train(
             cohort,
             method=method,
             network=network,
@@ -72,14 +69,13 @@ def nights(
             folds=folds,
             steps=steps,
             seed=seed,
-            config={"validation": validation, "method": options},
-            out=out / folder,
+            config={"validation": validation},
+            out=out / method,
         )
-
-    runs = {"Supervised": run("erm", "erm", {}), "CPC": run("cpc", "cpc", {})}
-    control = {"Untrained encoder": run("untrained", "cpc", _UNTRAINED)}
+        for title, method in _METHODS.items()
+    }
     powers = _slow_waves(cohort, runs["CPC"])
-    columns = {title: measure(each, powers) for title, each in (runs | control).items()}
+    columns = {title: measure(run, powers) for title, run in runs.items()}
     rows = [[key, *(column[key] for column in columns.values())] for key in columns["CPC"]]
     Table(name=f"hypnodensity-{name}", columns=["Measure", *columns], rows=rows).save(results)
     _alignment(runs, f"hypnodensity-{name}-alignment").save(results)

@@ -14,8 +14,17 @@ from experiments.common.tables import RESULTS, Table
 from experiments.default_model import peer
 
 
-def timing(recording: Path, /, *, repeats: int = 3, results: Path = RESULTS) -> None:
-    """Time both in a warm process and as whole commands, turn about, and keep the medians."""
+def timing(
+    recording: Path, /, *, repeats: int = 3, cpu: bool = False, results: Path = RESULTS
+) -> None:
+    """Time both in a warm process and as whole commands, turn about, and keep the medians.
+
+    Parameters
+    ----------
+    cpu
+        Count processor time, not elapsed time. For a machine that is busy with other work.
+    """
+    clock, unit = (_processor_time, "CPU s") if cpu else (time.perf_counter, "s")
     stager, raw = sj.Stager.load(), peer.read(recording)
 
     def ours(source: object) -> None:
@@ -33,7 +42,7 @@ def timing(recording: Path, /, *, repeats: int = 3, results: Path = RESULTS) -> 
             "filled": lambda: _command(folder, *stage),
             "yasa command": lambda: _command(folder, peer.__name__, recording, f"{folder}/y.txt"),
         }
-        return {name: _seconds(name, job) for name, job in jobs.items()}
+        return {name: _seconds(name, job, clock) for name, job in jobs.items()}
 
     ours(raw)
     peer.stage(raw)
@@ -48,11 +57,12 @@ def timing(recording: Path, /, *, repeats: int = 3, results: Path = RESULTS) -> 
         "Whole command, empty compilation cache": ("empty", "yasa command"),
         "Whole command, filled compilation cache": ("filled", "yasa command"),
     }
+    timed = [f"sleepjax ({unit})", f"YASA ({unit})"]
     Table(
         name="default-timing",
-        columns=["Job", "sleepjax (s)", "YASA (s)", "Times faster"],
+        columns=["Job", *timed, "Times faster"],
         rows=[[job, median[a], median[b], median[b] / median[a]] for job, (a, b) in pairs.items()],
-        formats={"sleepjax (s)": ".2f", "YASA (s)": ".2f", "Times faster": ".1f"},
+        formats={**dict.fromkeys(timed, ".2f"), "Times faster": ".1f"},
         details={"rounds": rounds, "recording": recording.name},
     ).save(results)
 
@@ -63,9 +73,13 @@ def _command(folder: str, *words: object) -> None:
     subprocess.run(list(map(str, words)), env=env, check=True, capture_output=True)
 
 
-def _seconds(name: str, job: Callable[[], object]) -> float:
-    start = time.perf_counter()
+def _processor_time() -> float:
+    return sum(os.times()[:4])
+
+
+def _seconds(name: str, job: Callable[[], object], clock: Callable[[], float]) -> float:
+    start = clock()
     job()
-    seconds = time.perf_counter() - start
+    seconds = clock() - start
     print(f"{name}: {seconds:.2f} s", file=sys.stderr)
     return seconds

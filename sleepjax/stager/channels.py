@@ -18,9 +18,9 @@ from sleepjax.io.recordings.read import open_source, read_recording
 Channels = str | Sequence[str] | float | None
 
 
-def read_for(spec: InputSpec, source: Any, channels: Channels, **options: Any) -> Recording:
+def read_for(spec: InputSpec, source: Any, channels: Any, **options: Any) -> Recording:
     """Read the ``channels`` given, or else those that suit a model that reads ``spec``."""
-    if isinstance(channels, int | float | np.number) and options["sfreq"] is None:
+    if isinstance(channels, int | float | np.integer | np.floating) and options["sfreq"] is None:
         channels, options["sfreq"] = None, float(channels)
     if channels is None or (isinstance(channels, Sequence) and not channels):
         channels = _usual(spec, source, options["sfreq"], options["ch_names"])

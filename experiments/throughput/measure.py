@@ -45,9 +45,11 @@ def analyze(row: Row) -> dict[str, Any]:
 
 def memory(row: Row, forms: str, precision: str, rematerialize: bool) -> int:
     """Peak bytes of our step, with the layers' forms for a platform, as compiled for this one."""
+    # Rematerialisation rests on barriers, which the CPU back end would drop too early.
+    options = {} if forms == "cpu" else {"xla_disable_hlo_passes": "cse_barrier_expander"}
     with tuned_for(forms):
         changed = row.changed({}, precision=precision, rematerialize=rematerialize)
-        return peak_memory(changed.traced().lower().compile())
+        return peak_memory(changed.traced().lower().compile(options))
 
 
 def compile_twin(row: Row) -> dict[str, Any]:

@@ -34,17 +34,19 @@ _CHIP_COUNT, _REACHED = 8, 0.3
 
 def throughput(results: Results) -> Table:
     rows: list[list[Cell]] = []
+    roof = max(result["roof"] for result in results.values())
     for name, result in results.items():
         times, row = _medians(result), ROWS[name]
-        share = result["flops"] / times["sleepjax"] / 1e9 / result["roof"]
+        share = result["flops"] / times["sleepjax"] / 1e9 / roof
         rows.append([row.title, row.batch, *times.values(), _ratio(result), share])
     mean = geometric_mean(map(_ratio, results.values()))
+    share_of = f"Share of the roof, {roof:.0f} GFLOP/s"
     timed = ["Eager, s", "Compiled, s", "sleepjax, s"]
     return Table(
         name="throughput",
-        columns=["Row", "Batch", *timed, "Speed-up", "Share of the roof"],
+        columns=["Row", "Batch", *timed, "Speed-up", share_of],
         rows=[*rows, ["Geometric mean", None, None, None, None, mean, None]],
-        formats={"Speed-up": ".2f", "Share of the roof": ".0%"},
+        formats={"Speed-up": ".2f", share_of: ".0%"},
         details={"jax": jax.__version__, "torch": torch.__version__, "rows": results},
     )
 
@@ -52,7 +54,6 @@ def throughput(results: Results) -> Table:
 def costs(results: Results) -> Table:
     keys = {
         "GFLOP": ("flops", 1e9),
-        "Roof, GFLOP/s": ("roof", 1),
         "Peak memory, MB": ("peak_bytes", 1e6),
         "Our compilation, s": ("compile_s", 1),
         "PyTorch's, s": ("twin_compile_s", 1),

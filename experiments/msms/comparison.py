@@ -39,7 +39,15 @@ def compare(study: Study, methods: tuple[str, ...] = tuple(_VARIANTS)) -> None:
     if MSMS in variants.values() and rivals:
         study.write(
             "paired",
-            columns=["msms against", "People", "Gain", "95% interval", "Better", "t", "Wilcoxon"],
+            columns=[
+                "msms against",
+                "People",
+                "Gain",
+                "95% interval",
+                "Better",
+                "p, t",
+                "p, Wilcoxon",
+            ],
             rows=[[name, *row] for name in rivals for row in _paired(runs["msms"], runs[name])],
             formats={"Gain": "+.4f"},
         )
@@ -57,9 +65,14 @@ def precision(study: Study, method: str = "erm") -> None:
 def _write_scores(study: Study, topic: str, title: str, runs: Mapping[str, Sequence[Run]]) -> None:
     study.write(
         topic,
-        columns=[title, *SCORES, "Macro-F1 outside the development people"],
+        columns=[title, "Seeds", *SCORES, "Macro-F1 outside the development people"],
         rows=[
-            [name, *(over_seeds(own, score) for score in SCORES.values()), outside_development(own)]
+            [
+                name,
+                len(own),
+                *(over_seeds(own, score) for score in SCORES.values()),
+                outside_development(own),
+            ]
             for name, own in runs.items()
         ],
         details={name: subject_scores([run.metrics for run in own]) for name, own in runs.items()},

@@ -9,7 +9,7 @@ from experiments.common.tables import RESULTS, Table
 from sleepjax.core.config import read_toml
 from sleepjax.core.errors import choose, require
 from sleepjax.methods.generalize import TABLE
-from sleepjax.training.results import Run
+from sleepjax.training.results import PREDICTIONS, Run
 from sleepjax.training.run import train_seeds
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ class Study:
     steps
         Caps each phase.
     train
-        Without it, tables are made from the finished runs in ``out``, however they were trained.
+        Without it, tables are made from those seeds in ``out`` that have finished all folds.
     results, images
         Folders for the tables and the figures.
     """
@@ -84,12 +84,13 @@ class Study:
     images: Path = RESULTS.parent.parent / "docs" / "images"
 
     def runs(self, variant: Variant) -> list[Run]:
-        """One finished run for each seed."""
+        """The finished runs, one a seed."""
         folder = self.out / variant.name
         if not self.train:
-            runs = [Run.open(folder / f"seed-{seed}") for seed in self.seeds]
-            for run in runs:
-                require(run.metrics["complete"], f"{run.path} lacks folds. Leave out --no-train.")
+            paths = [folder / f"seed-{seed}" for seed in self.seeds]
+            runs = [Run.open(path) for path in paths if any(path.glob(f"fold-*/{PREDICTIONS}"))]
+            runs = [run for run in runs if run.metrics["complete"]]
+            require(runs, f"{folder} holds no finished run. Leave out --no-train.")
             return runs
         given = read_toml(self.config) if self.config else {}
         for key in given:

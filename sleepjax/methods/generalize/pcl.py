@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import cast
 
 from flax import nnx
 from jaxtyping import Array
@@ -68,6 +69,6 @@ class PCL(TwoStage):
     def _loss(self, model: Model, x: Array, y: Array, mode: Mode) -> tuple[Array, Metrics]:
         heads, embedding = model.heads, model.network.embed(x, mode)[-1]
         fit = cross_entropy(heads["stage"](embedding), y)
-        proxies = unit(heads["proxy"](heads["stage"].kernel[...].T))
+        proxies = unit(heads["proxy"](cast(Linear, heads["stage"]).kernel[...].T))
         proxy = proxy_contrastive(unit(heads["project"](embedding)), proxies, y, scale=self.scale)
         return fit + self.weight * proxy, {"cross_entropy": fit, "proxy": proxy}

@@ -74,7 +74,8 @@ class SupCon(TwoStage):
             x = view(model.network, batch, self.augmentation, state.key)
             levels = self._project(model, x[:, 0], Mode.train(state.key))
             values, terms = zip(*(self.objective(z, batch["y"][:, 0]) for z in levels), strict=True)
-            return sum(values), {name: sum(level[name] for level in terms) for name in terms[0]}
+            totals = {name: jnp.stack([level[name] for level in terms]).sum() for name in terms[0]}
+            return jnp.stack(values).sum(), totals
 
         def criterion(model: Model, batch: Batch) -> Array:
             levels = self._project(model, signal(batch)[:, 0], Mode())

@@ -259,8 +259,8 @@ def _aligned(
         f"{pages.name} has the classes {', '.join(pages.class_names)}, but the model has "
         f"{', '.join(class_names)}. Leave out the scoring.",
     )
-    stages = align(pages, night)
-    return Hypnogram(stages=stages, start=night.start, class_names=class_names, name=pages.name)
+    stages, name = align(pages, night), Path(pages.name).name
+    return Hypnogram(stages=stages, start=night.start, class_names=class_names, name=name)
 
 
 def _oddities(result: Hypnodensity) -> list[str]:

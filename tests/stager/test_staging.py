@@ -181,6 +181,8 @@ def test_features_trained_on_waveforms_stage_a_file_as_its_store(stager, tmp_pat
     staged = sj.Stager(model).predict(files[0])
     np.testing.assert_allclose(staged.logits, predict(model, store)[:12], atol=1e-4)
     assert sj.evaluate(stager.model, store)["n_epochs"] == 24
+    tuned = sj.train(store, init=stager.model, method="erm", steps=1, runtime=QUIET).model
+    assert len(sj.Stager(tuned).predict(files[0])) == 12
 
 
 def test_a_model_of_two_channels_finds_its_own_in_its_own_order():

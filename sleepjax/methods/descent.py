@@ -118,6 +118,3 @@ def descent_phase(
         }
 
     return Phase(name=name, schedule=schedule, streams=streams, init=init, step=step, **options)
-
-
-descent = descent_phase

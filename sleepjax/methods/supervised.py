@@ -7,7 +7,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from sleepjax.methods.augment import Augmentation
 from sleepjax.methods.base import Phase, ScoreValidation, Stream
-from sleepjax.methods.descent import descent
+from sleepjax.methods.descent import descent_phase
 from sleepjax.methods.state import Batch, Batches, Blueprint, Metrics, Model, State
 from sleepjax.networks.base import Maps, Network, fill_masked
 from sleepjax.networks.layers.mode import Mode
@@ -52,7 +52,7 @@ def supervised_phase(
         output = network(view(network, batch, augmentation, state.key), mode)
         return network.loss(output, batch.get("soft", batch["y"]) if soft else batch["y"], mode), {}
 
-    return descent(
+    return descent_phase(
         blueprint,
         loss,
         name=name,
@@ -88,7 +88,7 @@ def sequence_phase(
         logits, y = network.classify(features, mode), network.predicted(batch["y"])
         return network.classification_loss(features, logits, y, mode), {}
 
-    return descent(
+    return descent_phase(
         blueprint,
         loss,
         name=name,

@@ -15,7 +15,7 @@ from jaxtyping import Array, Bool, Float, Num, PRNGKeyArray
 from sleepjax.core.errors import require
 from sleepjax.losses.predictive import info_nce
 from sleepjax.methods.base import LossValidation, Method, Phase, Stream
-from sleepjax.methods.descent import descent
+from sleepjax.methods.descent import descent_phase
 from sleepjax.methods.state import Batch, Batches, Blueprint, Metrics, Model, State
 from sleepjax.methods.supervised import sequence_phase, signal
 from sleepjax.networks.addons.base import Addon
@@ -113,7 +113,7 @@ class CPC(Method):
             groups=self.nights,
         )
         held_out = dataclasses.replace(stream, data="validation")
-        predictive = descent(
+        predictive = descent_phase(
             blueprint,
             loss,
             name="predictive",

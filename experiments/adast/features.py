@@ -13,7 +13,7 @@ from sleepjax.data.store import Store
 from sleepjax.evaluation.domains import domain_divergence, feature_kl
 from sleepjax.evaluation.embeddings import Projection
 from sleepjax.inference.model import TrainedModel
-from sleepjax.inference.predict import predict, read_features
+from sleepjax.inference.prediction import predict, read_features
 from sleepjax.networks.addons.domain_attention import DomainAttention
 from sleepjax.report.embeddings import plot_domains
 from sleepjax.training.personalize import personalize

@@ -6,7 +6,7 @@ from experiments.adversarial.tables import NETWORK, save
 from experiments.domains.study import Setup, Study
 from sleepjax.data.folds import Fold
 from sleepjax.inference.model import TrainedModel
-from sleepjax.inference.predict import predict
+from sleepjax.inference.prediction import predict
 from sleepjax.training.results import Outcome
 from sleepjax.training.scoring import Predictions
 

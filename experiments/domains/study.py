@@ -12,7 +12,7 @@ from experiments.common.tables import RESULTS
 from sleepjax.data.folds import Fold, deal_people, development_people, make_fold
 from sleepjax.data.store import Store
 from sleepjax.inference.model import TrainedModel
-from sleepjax.inference.predict import predict
+from sleepjax.inference.prediction import predict
 from sleepjax.methods.adapt.transfer import Transfer
 from sleepjax.methods.catalog import make_method
 from sleepjax.training.personalize import personalize

@@ -15,7 +15,7 @@ from sleepjax.data.simulate.mixtures import relabel, simulate_mixtures
 from sleepjax.data.store import INDEX, Store
 from sleepjax.evaluation.divergence import label_distribution, median_kl
 from sleepjax.inference.model import TrainedModel
-from sleepjax.inference.predict import embed
+from sleepjax.inference.prediction import embed
 from sleepjax.methods.generalize import CPC, ERM
 from sleepjax.networks.hypnodensity import HypnodensityNet
 from sleepjax.networks.schedule import Schedule

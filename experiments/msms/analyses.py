@@ -12,7 +12,7 @@ from sleepjax.evaluation.information import (
     superfluous_information,
 )
 from sleepjax.inference.model import TrainedModel
-from sleepjax.inference.predict import embed
+from sleepjax.inference.prediction import embed
 from sleepjax.report.embeddings import plot_domains, plot_information
 from sleepjax.training.results import Run
 

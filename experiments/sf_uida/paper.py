@@ -7,7 +7,7 @@ import numpy as np
 
 from experiments.common.tables import RESULTS, Table
 from experiments.sf_uida.study import BASELINES, QUIET, SOURCE_ONLY, Study, Variant
-from sleepjax.inference.predict import predict, read_features
+from sleepjax.inference.prediction import predict, read_features
 from sleepjax.report.embeddings import plot_embeddings
 from sleepjax.training.personalize import personalize
 

@@ -19,7 +19,7 @@ from sleepjax.data.folds import deal_people, development_people
 from sleepjax.data.store import Store
 from sleepjax.evaluation.agreement import agreement, scores
 from sleepjax.inference.model import TrainedModel
-from sleepjax.inference.predict import predict
+from sleepjax.inference.prediction import predict
 from sleepjax.methods.base import Method
 from sleepjax.training.personalize import adapt_parts, divide, personal_method
 from sleepjax.training.results import Run

@@ -20,7 +20,7 @@ from sleepjax.core import InputSpec
 from sleepjax.core.config import override
 from sleepjax.data.store import Store
 from sleepjax.inference.compiler import jit
-from sleepjax.inference.predict import predict
+from sleepjax.inference.prediction import predict
 from sleepjax.methods.catalog import make_method
 from sleepjax.methods.plan import Plan, make_plan
 from sleepjax.methods.state import Batches, Blueprint, Model, State

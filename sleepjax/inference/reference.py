@@ -11,7 +11,7 @@ from sleepjax.core.errors import require
 from sleepjax.data.store import Store
 from sleepjax.inference.descriptors import descriptor_names, descriptors, spectra
 from sleepjax.inference.model import TrainedModel
-from sleepjax.inference.predict import predict
+from sleepjax.inference.prediction import predict
 from sleepjax.networks.addons.align import Align, frame_length
 
 # The summary reads at most this many nights, and about this many input values of each.

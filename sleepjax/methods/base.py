@@ -8,7 +8,7 @@ from flax import nnx
 from jaxtyping import Array
 
 from sleepjax.data.batches import Sampling
-from sleepjax.inference.predict import Read
+from sleepjax.inference.prediction import Read
 from sleepjax.methods.state import Batches, Blueprint, Metrics, State
 from sleepjax.networks.addons.base import Addon
 from sleepjax.networks.base import Network

@@ -16,7 +16,7 @@ from sleepjax.data.front_end import lowest_sfreq, model_preprocess, night_input
 from sleepjax.data.preprocess import Preprocess
 from sleepjax.data.store import Store
 from sleepjax.inference.model import TrainedModel
-from sleepjax.inference.predict import predict
+from sleepjax.inference.prediction import predict
 from sleepjax.io.scoring.codes import Codes
 from sleepjax.pretrained import load_model
 from sleepjax.stager.channels import Channels, combine, mismatches, parts_of, read_for

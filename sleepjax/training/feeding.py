@@ -11,7 +11,7 @@ from sleepjax.core.errors import require
 from sleepjax.data.batches import Batches
 from sleepjax.data.store import Store
 from sleepjax.inference.model import TrainedModel
-from sleepjax.inference.predict import encode_nights, predict_nights
+from sleepjax.inference.prediction import encode_nights, predict_nights
 from sleepjax.methods.base import Phase, Role, Stream
 
 _IN_MEMORY_BYTES = 2**28

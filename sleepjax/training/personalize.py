@@ -10,7 +10,7 @@ from sleepjax.core.config import from_dict, read_toml, to_dict
 from sleepjax.core.errors import choose, require
 from sleepjax.data.store import Store
 from sleepjax.inference.model import TrainedModel
-from sleepjax.inference.predict import predict
+from sleepjax.inference.prediction import predict
 from sleepjax.methods.base import Method
 from sleepjax.methods.catalog import METHODS, make_method, method_name
 from sleepjax.methods.personalize.closed_form import ClosedForm

@@ -14,7 +14,7 @@ from sleepjax.core.errors import TrainingError, require
 from sleepjax.data.folds import Fold
 from sleepjax.data.store import Store
 from sleepjax.evaluation.calibration import fit_temperature
-from sleepjax.inference.predict import predict
+from sleepjax.inference.prediction import predict
 from sleepjax.inference.reference import summarize
 from sleepjax.methods.base import Method, Role
 from sleepjax.methods.state import State

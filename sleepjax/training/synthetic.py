@@ -8,7 +8,7 @@ import numpy as np
 from sleepjax.core import InputSpec
 from sleepjax.data.store import Night, Store
 from sleepjax.inference.model import skeleton
-from sleepjax.inference.predict import Read
+from sleepjax.inference.prediction import Read
 from sleepjax.methods.base import Role, Stream
 from sleepjax.methods.plan import Plan
 from sleepjax.methods.state import Batch, Batches, State

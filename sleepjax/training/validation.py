@@ -9,7 +9,7 @@ from scipy.special import log_softmax
 from sleepjax.data.store import Store
 from sleepjax.evaluation.agreement import agreement
 from sleepjax.inference.model import TrainedModel
-from sleepjax.inference.predict import predict
+from sleepjax.inference.prediction import predict
 from sleepjax.methods.base import LossValidation, Phase, Role, ScoreValidation
 from sleepjax.methods.plan import Plan
 from sleepjax.methods.state import State

@@ -6,7 +6,7 @@ import pytest
 
 from sleepjax.core import InputError, InputSpec
 from sleepjax.inference.model import TrainedModel, require_fit
-from sleepjax.inference.predict import predict
+from sleepjax.inference.prediction import predict
 from sleepjax.networks.architecture import Architecture
 from tests.support import TINY, VECTORS, assert_same_model
 

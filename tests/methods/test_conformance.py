@@ -10,7 +10,7 @@ import pytest
 from jax.sharding import AbstractMesh, AxisType, NamedSharding, PartitionSpec
 
 from sleepjax.inference.model import TrainedModel
-from sleepjax.inference.predict import predict
+from sleepjax.inference.prediction import predict
 from sleepjax.inference.reference import summarize
 from sleepjax.methods import METHODS, make_method, make_plan
 from sleepjax.networks.architecture import Architecture

@@ -13,7 +13,7 @@ from sleepjax.core import InputSpec
 from sleepjax.data.features import FEATURE_NAMES, compute_features
 from sleepjax.data.simulate import simulate_cohort, simulate_night
 from sleepjax.inference.model import TrainedModel
-from sleepjax.inference.predict import predict
+from sleepjax.inference.prediction import predict
 from sleepjax.networks.architecture import Architecture
 from sleepjax.stager.channels import combine
 from tests.nights import write_edf

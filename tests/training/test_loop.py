@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from sleepjax.core import TrainingError
-from sleepjax.inference.predict import predict, read_logits
+from sleepjax.inference.prediction import predict, read_logits
 from sleepjax.methods import LossValidation, Method, Phase, Stream, make_plan
 from sleepjax.networks.architecture import Architecture
 from sleepjax.networks.schedule import Schedule

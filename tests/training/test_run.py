@@ -8,7 +8,7 @@ from sklearn.metrics import cohen_kappa_score, f1_score
 import sleepjax as sj
 from sleepjax.core import InputSpec
 from sleepjax.inference.model import TrainedModel
-from sleepjax.inference.predict import predict
+from sleepjax.inference.prediction import predict
 from sleepjax.training.recipe import make_recipe
 from sleepjax.training.synthetic import noise_store
 from tests.support import QUIET, TINY, assert_same_model, cohort

@@ -10,7 +10,7 @@ from sleepjax.core.hypnodensity import softmax
 from sleepjax.data.store import Store
 from sleepjax.inference.descriptors import band_centers, band_edges, descriptor_names, descriptors
 from sleepjax.inference.model import TrainedModel
-from sleepjax.inference.predict import predict
+from sleepjax.inference.prediction import predict
 from sleepjax.inference.reference import Reference
 from sleepjax.methods.personalize.closed_form import (
     ClosedForm,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sleepjax.core import InputError, InputSpec
-from sleepjax.inference.predict import predict
+from sleepjax.inference.prediction import predict
 from sleepjax.methods.adapt import TABLE
 from sleepjax.methods.catalog import make_method
 from sleepjax.networks.architecture import Architecture

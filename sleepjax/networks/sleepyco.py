@@ -148,7 +148,7 @@ class _Trunk(Encoder):
         factor = config.stem_stride * spec.sfreq / PAPER_SFREQ / stem[1]
         early = rescale_pools(*config.pools[:2], factor)
         self.dims, self.pools = config.widths[2:], config.pools[2:]
-        self.stages = nnx.List([])
+        self.stages: nnx.List[ConvStack] = nnx.List([])
         for stage, (width, count) in enumerate(
             zip(config.widths, config.convolutions, strict=True)
         ):

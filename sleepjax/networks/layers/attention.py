@@ -20,7 +20,7 @@ _LONG, _LN2 = 128, math.log(2)
 _SAFE = 90.0
 """Weights between 2 ** ±90 leave float32 room for their sums and for their smallest terms."""
 # 2 ** x on [0, 1], highest power first, to a relative error of 2e-7.
-_EXP2 = np.float32([1.8775767e-3, 8.9893397e-3, 5.5826318e-2, 0.24015361, 0.69315308, 0.99999994])
+_EXP2 = 1.8775767e-3, 8.9893397e-3, 5.5826318e-2, 0.24015361, 0.69315308, 0.99999994
 
 
 def attend(
@@ -145,8 +145,9 @@ def _exp2(x: Float[Array, "..."]) -> Float[Array, "..."]:
         return jnp.exp2(x)
     x = jnp.where(x < -127, -127, x)
     whole = jnp.floor(x)
-    fraction, power = x - whole, _EXP2[0]
-    for coefficient in _EXP2[1:]:
+    fraction = x - whole
+    power = _EXP2[0] * fraction + _EXP2[1]
+    for coefficient in _EXP2[2:]:
         power = power * fraction + coefficient
     # The sum leaves the biased exponent in the lowest bits, and the shift moves it into place.
     exponent = jax.lax.bitcast_convert_type(whole + np.float32(2**23 + 127), jnp.int32) << 23

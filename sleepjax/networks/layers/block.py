@@ -98,7 +98,7 @@ class ConvBlock(nnx.Module):
         block, kernel, windows = self.block, self.conv.kernel[...], self.conv.windows(x.shape[1])
         if block.size * x.shape[2] <= _TINY_PATCH and not (block.pool or block.gate):
             return self._defer_whole(x.value(), mode)
-        pool = block.pool and Sliding.over(windows.steps, *astuple(block.pool)[:3])
+        pool = Sliding.over(windows.steps, *astuple(block.pool)[:3]) if block.pool else None
         # Where the rest never falls, and keeps its direction, the highest value alone will do.
         sign = 1.0 if self.norm is None or not pool else jnp.where(self.norm.scale[...] < 0, -1, 1)
         batch_stats = self.norm is not None and mode.batch_stats
@@ -117,15 +117,15 @@ class ConvBlock(nnx.Module):
         gate = None
         if self.gate is not None:
             gate = jax.nn.sigmoid(self.gate(moments[0] * scale + offset))[:, None]
-        padded, dtype = pool and pool.padded(windows.steps), x.dtype
+        dtype = x.dtype
 
         def compute(rows: Any, shared: Any, seeds: Any) -> Array:
             (values, gate), (scale, offset, slope) = rows, shared
             if gate is not None:
                 scale, offset = scale * gate, offset * gate
             y = reduce(jnp.maximum, [_activate(v * scale + offset, block, slope) for v in values])
-            if block.pool:
-                y = with_fill(y, padded, block.pool.fill)
+            if pool and block.pool:
+                y = with_fill(y, pool.padded(windows.steps), block.pool.fill)
             return drop(y, block.dropout, seeds).astype(dtype)
 
         seeds = row_seeds(x.shape[0], block.dropout, mode)

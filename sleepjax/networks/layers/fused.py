@@ -104,7 +104,7 @@ def summarize(
 
         def chunk(total: Any, inputs: Any) -> tuple[Any, Any]:
             (rows, seeds, output, which, means), (d_values, d_moments) = inputs
-            again, pull_back = jax.vjp(lambda *args: compute(*args, seeds), rows, shared)
+            again, pull_back = jax.vjp(lambda a, b: compute(a, b, seeds), rows, shared)
             dy = d_values[0]
             if pool:
                 dy = sum(spread(d, w, pool, steps) for d, w in zip(d_values, which, strict=True))

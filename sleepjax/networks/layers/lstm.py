@@ -64,7 +64,8 @@ class LSTM(nnx.Module):
             return state, state
 
         projected = _project(self.inputs, x, self.separate)
-        _, (h, c) = jax.lax.scan(advance, _zero_state(projected), projected)
+        _, outputs = jax.lax.scan(advance, _zero_state(projected), projected)
+        h, c = outputs
         return _side_by_side(h), _side_by_side(c)
 
     def step(self, state: tuple[Array, Array], x: Float[Array, "n n_in"]) -> tuple[Array, Array]:
@@ -133,11 +134,12 @@ class BatchNormLSTM(nnx.Module):
         running = self.input_moments, self.state_moments, self.cell_moments
         input_fixed, *fixed = (moments.fixed(mode) for moments in running)
         given = jnp.stack([x.swapaxes(0, 1), x.swapaxes(0, 1)[::-1]], 1), input_fixed
-        _, (h, seen) = jax.lax.scan(
+        _, outputs = jax.lax.scan(
             jax.checkpoint(advance, prevent_cse=False) if recompute else advance,
             (jnp.zeros((2, n, hidden), x.dtype), jnp.zeros((2, n, hidden), jnp.float32)),
             (given if recompute else read(*given), *fixed),
         )
+        h, seen = outputs
         for moments, batch in zip(running, seen, strict=True):
             moments.track(batch, mode)
         return _side_by_side(h)

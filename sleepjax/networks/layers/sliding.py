@@ -87,12 +87,12 @@ def spread(
     values: Float[Array, "n steps width"], which: Array, windows: Sliding, length: int
 ) -> Float[Array, "n length width"]:
     """Put ``values`` back where :func:`peaks` found them, among zeros: its gradient."""
-    total = 0
+    parts = []
     for ahead in range(windows.reach):
         taps = ahead * windows.stride + jnp.arange(windows.stride)[:, None]
         # Arithmetic, since a selection would compile to branches on a CPU.
         chosen = jnp.maximum(1 - jnp.abs(which[:, :, None].astype(jnp.float32) - taps), 0)
         part = chosen.astype(values.dtype) * values[:, :, None]
         part = part.reshape(len(values), -1, values.shape[-1])
-        total += shift(part, ahead * windows.stride - windows.left, length)
-    return jnp.asarray(total)
+        parts.append(shift(part, ahead * windows.stride - windows.left, length))
+    return sum(parts[1:], parts[0])

@@ -85,7 +85,7 @@ class TransformerLayer(nnx.Module):
 def sinusoids(positions: ArrayLike, dim: int) -> Float[np.ndarray, "tokens dim"]:
     """Position codes of base 10,000, with sines on the even features and cosines on the odd."""
     feature = np.arange(dim)
-    angles = np.outer(positions, 1e4 ** (-(feature // 2 * 2) / dim))
+    angles = np.outer(np.asarray(positions), 1e4 ** (-(feature // 2 * 2) / dim))
     return np.where(feature % 2, np.cos(angles), np.sin(angles)).astype(np.float32)
 
 

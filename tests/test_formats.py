@@ -1,0 +1,64 @@
+"""What each release saved must open, whole, in this one."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import sleepjax as sj
+from sleepjax.inference import TrainedModel, predict
+from tests.support import QUIET, ROOT, nights
+
+ARCHIVES = sorted(ROOT.glob("tests/fixtures/*.zip"))
+
+
+@pytest.fixture(params=ARCHIVES, ids=lambda path: path.stem)
+def saved(request, tmp_path):
+    shutil.unpack_archive(request.param, tmp_path)
+    return tmp_path
+
+
+def test_a_store_opens_with_all_its_values(saved):
+    store, written = sj.Store.open(saved / "store"), list(nights(people=4))
+    assert store.subjects == ("p0", "p1", "p2", "p3")
+    for name in ("y", "flags", "epoch_index"):
+        expected = np.concatenate([getattr(night, name) for night in written])
+        np.testing.assert_array_equal(getattr(store, name), expected)
+    assert store.x.shape == (178, 3) and store.x[store.y == 0, 0].mean() == pytest.approx(
+        2, abs=0.2
+    )
+
+
+@pytest.mark.parametrize("kind", ["", "waveform-"])
+def test_a_run_opens_and_its_model_predicts_what_it_did(saved, kind):
+    run, store = sj.Run.open(saved / f"{kind}run"), sj.Store.open(saved / f"{kind}store")
+    metrics = json.loads((run.path / "metrics.json").read_text())
+    assert run.metrics["confusion"] == metrics["confusion"] and run.outcomes[0].log
+    logits = predict(run.models[0], store.select(metrics["per_subject"]))
+    np.testing.assert_allclose(logits, run.predictions.logits, atol=1e-3)
+
+
+def test_an_unfinished_fold_resumes_though_its_config_lacks_a_later_option(saved):
+    file = saved / "run" / "config.json"
+    config = json.loads(file.read_text())
+    del config["method"]["config"]["soft"], config["network"]["config"]["rematerialize"]
+    file.write_text(json.dumps(config))
+    first = (saved / "run" / "fold-1" / "log.jsonl").read_text().splitlines()[0]
+    options = {"method": "erm", "folds": 2, "config": saved / "config.toml", "runtime": QUIET}
+    run = sj.train(saved / "store", out=saved / "run", **options)
+    assert run.metrics["complete"] and run.outcomes[1].log[0] == json.loads(first)
+
+
+@pytest.mark.parametrize(
+    ("file", "read"),
+    [
+        ("store/store.json", sj.Store.open),
+        ("run/config.json", sj.Run.open),
+        ("run/fold-0/model/model.json", TrainedModel.load),
+    ],
+)
+def test_a_newer_version_asks_for_an_upgrade(saved, file, read):
+    (saved / file).write_text(json.dumps(json.loads((saved / file).read_text()) | {"version": 99}))
+    with pytest.raises(sj.InputError, match=r"version 99.*Upgrade sleepjax"):
+        read((saved / file).parent)

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any
 
@@ -24,6 +25,7 @@ Read = Callable[[Network, Array, Array], Array]
 
 # Input values a call. An accelerator wants more than a CPU, where the layers work in the cache.
 _CALL_VALUES, _ACCELERATOR_FACTOR = 140_000, 32
+_CALLS_AT_ONCE = 2
 
 
 def read_logits(network: Network, features: Array, logits: Array) -> Array:
@@ -101,18 +103,31 @@ def _chunk_size(values_each: int) -> int:
 
 
 def _in_chunks(
-    function: Callable[..., Any],
+    function: Any,
     variables: Any,
     gather: Callable[[np.ndarray], Any],
     count: int,
     size: int,
 ) -> Any:
     """Apply ``function`` to ``count`` items, padding the last chunk with the last item."""
-    chunks = (
-        np.minimum(np.arange(start, start + size), count - 1) for start in range(0, count, size)
-    )
-    results = [function(variables, jax.device_put(gather(which))) for which in chunks]
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *jax.device_get(results))
+    starts = range(0, count, size)
+
+    def chunk(start: int) -> Any:
+        return gather(np.minimum(np.arange(start, start + size), count - 1))
+
+    if jax.default_backend() == "cpu" and len(starts) >= 4 * _CALLS_AT_ONCE:
+        # XLA's threads meet after every operation, and a second call fills the gaps. It is
+        # compiled here because JAX's settings belong to the thread that made them.
+        compiled = function.lower(variables, jax.device_put(chunk(0))).compile()
+
+        def call(start: int) -> Any:
+            return jax.device_get(compiled(variables, jax.device_put(chunk(start))))
+
+        with ThreadPoolExecutor(_CALLS_AT_ONCE) as pool:
+            results = list(pool.map(call, starts))
+    else:
+        results = jax.device_get([function(variables, jax.device_put(chunk(s))) for s in starts])
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
 
 
 def _on_device(model: TrainedModel) -> Any:

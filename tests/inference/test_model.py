@@ -1,6 +1,7 @@
 import dataclasses
 import json
 
+import jax
 import numpy as np
 import pytest
 
@@ -76,3 +77,11 @@ def test_data_must_fit_in_rate_and_channels_but_not_in_names():
         require_fit(spec, dataclasses.replace(spec, sfreq=20), "store")
     with pytest.raises(InputError, match="1 --channel"):
         require_fit(spec, dataclasses.replace(spec, ch_names=("a", "b")), "store")
+
+
+def test_many_small_chunks_give_what_one_gives_and_compile_once(tiny_store, monkeypatch, caplog):
+    whole = predict(MODEL, tiny_store)
+    monkeypatch.setattr("sleepjax.inference.prediction._CALL_VALUES", 70)
+    with jax.log_compiles():
+        np.testing.assert_allclose(predict(MODEL, tiny_store), whole, atol=1e-5)
+    assert caplog.text.count("Finished XLA compilation of jit(read_windows)") == 1

@@ -65,7 +65,7 @@ class Tasks:
         }
 
 
-def methods(tasks: Tasks, seeds: tuple[int, int, int] = (1, 3, 1)) -> None:
+def methods(tasks: Tasks, seeds: tuple[int, int, int] = (1, 1, 1)) -> None:
     """Each method's change in macro-F1, the people it harms and its time, on the three tasks.
 
     Parameters
@@ -93,13 +93,13 @@ def methods(tasks: Tasks, seeds: tuple[int, int, int] = (1, 3, 1)) -> None:
     Table(name="personalize", columns=columns, rows=body, formats=formats).save(tasks.tables)
 
 
-def auto(tasks: Tasks, seeds: tuple[int, int, int] = (1, 3, 3)) -> None:
+def auto(tasks: Tasks, seeds: tuple[int, int, int] = (0, 3, 3)) -> None:
     """Score auto on whole nights and on single hours, for everybody and outside development.
 
     Parameters
     ----------
     seeds
-        How many for each task. On hours, bn and monge run on the first only.
+        How many for each task; 0 leaves one out. On hours, bn and monge run on the first only.
     """
     rows: list[list[Cell]] = []
     for task, nights in tasks.studies(seeds).items():

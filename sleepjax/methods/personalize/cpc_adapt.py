@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, cast
 
 from flax import nnx
 from jaxtyping import Array
@@ -34,7 +34,7 @@ class CPCAdapt(Forecasting):
 
     def phases(self, blueprint: Blueprint) -> Sequence[Phase]:
         def loss(model: Model, batch: Batch, state: State) -> Array:
-            forecaster, mode = model.heads["forecaster"], Mode.train(state.key)
+            forecaster, mode = cast(Forecaster, model.heads["forecaster"]), Mode.train(state.key)
             latents = forecaster.latents(model.network(signal(batch), mode).sequence)
             future, mask = (a[:, -self.horizon :].swapaxes(0, 1) for a in (latents, batch["mask"]))
             return info_nce(forecaster(latents, mode), future, mask=mask)

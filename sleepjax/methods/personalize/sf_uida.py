@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -83,7 +83,7 @@ class SFUIDA(Forecasting):
 
     def _contrast(self, blueprint: Blueprint, schedule: Schedule) -> Phase:
         def loss(model: Model, batch: Batch, state: State) -> Array:
-            forecaster, mode = model.heads["forecaster"], Mode.train(state.key)
+            forecaster, mode = cast(Forecaster, model.heads["forecaster"]), Mode.train(state.key)
             output = model.network(both_directions(signal(batch)), mode)
             forecasts = forecaster(forecaster.latents(output.sequence), mode)
             return jax.vmap(mmd)(*jnp.split(forecasts, 2, 1)).mean()

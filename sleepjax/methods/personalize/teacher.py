@@ -95,9 +95,9 @@ def taught(
             blueprint, state, lambda model: loss(model, batches[SEQUENCES], state), trains
         )
         params, moments = optimizer.update(grads, state.optimizer, state)
-        if lesson.learn is not None:
+        if (learn := lesson.learn) is not None:
             params, moments = jax.tree.map(
-                lambda new, old: jnp.where(lesson.learn, new, old),
+                lambda new, old: jnp.where(learn, new, old),
                 (params, moments),
                 (state.params, state.optimizer),
             )

@@ -105,11 +105,9 @@ def _embeddings(study: Study, folder: Path) -> None:
         ).items()
         models = {"Source only": model, "SF-UIDA": adapted.model}
         features = {title: predict(m, person, read_features) for title, m in models.items()}
-        nights = np.repeat(
-            [n.name for n in person.nights], [n.stop - n.start for n in person.nights]
-        )
+        whose = np.full(person.n_epochs, name)
         assert person.y is not None
         figure = plot_embeddings(
-            features, person.y[person.rows], nights, class_names=store.spec.class_names, at_most=600
+            features, person.y[person.rows], whose, class_names=store.spec.class_names, at_most=600
         )
         figure.savefig(folder / f"features-{name}.png", dpi=120)

@@ -1,5 +1,6 @@
 """One table of methods against targets."""
 
+import dataclasses
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -18,6 +19,7 @@ def compare(
     name: str = "domains-features",
     methods: tuple[str, ...] = tuple(TABLE),
     controls: bool = True,
+    one_seed: tuple[str, ...] = (),
 ) -> None:
     """Macro-F1 of each method on each target, beside source-only, ``bn`` and target labels.
 
@@ -27,6 +29,8 @@ def compare(
         Of the table.
     controls
         Add ``ada-pseudo`` with no adversary, and with the source's batch-norm statistics.
+    one_seed
+        Methods to run with the first seed only; ``target`` is the model trained on its labels.
     """
     rows: dict[str, Callable[[Study], Cells]] = {
         "Source only": Study.source_only,
@@ -46,10 +50,13 @@ def compare(
         rows["`finetune`, all scored nights"] = partial(Study.adapted, method="finetune")
     rows["Trained on target labels"] = Study.target_labels
 
-    studies = [Study(source, target, setup, "tinysleepnet") for target in targets]
+    brief = tuple("Trained on target" if name == "target" else f"`{name}`" for name in one_seed)
     body: list[list[Cell]] = []
     for label, run in rows.items():
-        pairs = ((study, run(study)) for study in studies)
-        body.append([label, *(c for s, cells in pairs for c in (s.scores(cells), s.others(cells)))])
+        own = dataclasses.replace(setup, seeds=1) if label.startswith(brief) else setup
+        body.append([label, own.seeds])
+        for study in (Study(source, target, own, "tinysleepnet") for target in targets):
+            cells = run(study)
+            body[-1] += [study.scores(cells), study.others(cells)]
     columns = [f"{target.name}: {people}" for target in targets for people in ("all", "others")]
-    Table(name=name, columns=["Macro-F1", *columns], rows=body).save(setup.tables)
+    Table(name=name, columns=["Macro-F1", "Seeds", *columns], rows=body).save(setup.tables)

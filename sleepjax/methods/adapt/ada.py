@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Literal, Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +19,7 @@ from sleepjax.methods.adapt.alignment import Domain, Terms
 from sleepjax.methods.base import LossValidation, ScoreValidation, Stream
 from sleepjax.methods.state import Batches, Blueprint, Model, State
 from sleepjax.methods.supervised import window_stream
-from sleepjax.networks.base import Network, Output
+from sleepjax.networks.base import Classifier, Network, Output
 from sleepjax.networks.layers.mode import Mode
 from sleepjax.networks.layers.weights import Rng
 from sleepjax.networks.schedule import Schedule
@@ -170,6 +170,6 @@ class ADASemi(_TwoClassifiers):
 def _source_classifier(model: Model) -> Iterator[Network]:
     """The network, with the source's classifier in place of its own for a while."""
     network, own = model.network, model.network.classifier
-    network.classifier = model.heads[_SOURCE]
+    network.classifier = cast(Classifier, model.heads[_SOURCE])
     yield network
     network.classifier = own

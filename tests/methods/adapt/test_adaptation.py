@@ -71,7 +71,8 @@ def test_only_named_nights_of_training_people_give_labels(method, adapt, target)
 def test_adda_leaves_the_classifier_as_it_was(adapt, target, source_model):
     params = adapt("adda", target).model.params
     moved = {name for name, array in source_model.params.items() if (params[name] != array).any()}
-    assert moved == set(params) - set(under(params, "classifier"))
+    held = under(params, ["classifier", "encoder/input_norm/bias"])  # That bias is never learnt.
+    assert moved == set(params) - set(held)
 
 
 @pytest.mark.parametrize(("statistics", "share"), [("target", 1), ("both", 0.5), ("source", 0)])

@@ -16,7 +16,7 @@ def render() -> str:
         loader=jinja2.FileSystemLoader(_HERE), undefined=jinja2.StrictUndefined
     )
     page = environment.get_template("results.md")
-    return page.render(table=lambda name: Table.load(name).markdown()) + "\n"
+    return page.render(table=lambda name: Table.load(name).markdown()).rstrip() + "\n"
 
 
 if __name__ == "__main__":

@@ -45,7 +45,20 @@ def stein_score(z: Float[Array, "*groups n d"], ridge: float = 0.01) -> Float[Ar
     kernel = jnp.exp(similarity / width)
     gradients = z * kernel.sum(-1, keepdims=True) / width
     raised = jnp.maximum(ridge, LEAST_RIDGE * jnp.exp(1 / width))
-    return -jnp.linalg.solve(kernel + raised * jnp.eye(z.shape[-2]), gradients)
+    system = kernel + raised * jnp.eye(z.shape[-2])
+    return -jax.lax.platform_dependent(
+        system, gradients, cpu=_solve_in_turn, default=jnp.linalg.solve
+    )
+
+
+def _solve_in_turn(matrices: Array, sides: Array) -> Array:
+    """Solve one system at a time.
+
+    On a CPU, a batched solve holds one of XLA's threads while it waits for the others. Two of
+    them at once, as two depths make, would wait for ever on a machine with two cores.
+    """
+    flat = tuple(array.reshape(-1, *array.shape[-2:]) for array in (matrices, sides))
+    return jax.lax.map(lambda pair: jnp.linalg.solve(*pair), flat).reshape(sides.shape)
 
 
 def stein_entropy(z: Float[Array, "*groups n d"], ridge: float = 0.01) -> Float[Array, "*groups"]:

@@ -59,3 +59,9 @@ def test_equal_views_in_a_tight_cluster_have_a_finite_score():
     score = np.asarray(jax.jit(stein_score)(z, 1e-6))
     assert np.isfinite(score).all()
     assert np.abs(score[:, ::2] - score[:, 1::2]).max() < 0.1 * np.abs(score).max()
+
+
+def test_a_cpu_gets_no_batched_solve_since_two_at_once_can_deadlock():
+    text = jax.jit(stein_score).lower(on_sphere(3, 10, 32)).as_text()
+    calls = [line for line in text.splitlines() if "@lapack_" in line]
+    assert calls and not any("tensor<3x" in call for call in calls)

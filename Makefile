@@ -9,7 +9,7 @@ demo: .venv/.installed
 	$(BIN)/sleepjax demo --out demo-output --overwrite
 
 test: lint
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.developer
 	$(BIN)/ruff check

@@ -27,6 +27,12 @@ def pytest_configure(config):
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
 
 
+def pytest_collection_modifyitems(items):
+    """Start the slowest files first, so that the workers end together."""
+    slow = ("pairings", "notebooks", "conformance", "devices", "adaptation", "docs", "demo")
+    items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in slow)
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real recordings and reference values beside the checkout."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from sleepjax.core import UNSCORED
 from sleepjax.core.errors import require
+from sleepjax.data.mix import chances_for
 from sleepjax.data.store import Store
 from sleepjax.data.windows import Windows
 
@@ -97,7 +98,8 @@ class Batches:
         self._night = np.searchsorted(starts, windows.bounds[:, 0], "right") - 1
         self._subject = subjects[self._night]
         self._offset = (np.cumsum(sizes) - sizes - starts)[self._night]
-        self._members = self._group(positions[-1])
+        self._members, self._positions = self._group(positions[-1]), positions
+        self._cumulative: np.ndarray | None = None
         self._order = lru_cache(2)(self._shuffle)
         n_epochs = len(self._windows) if sampling.length == 1 else store.n_epochs
         self.steps_per_pass = math.ceil(n_epochs / (sampling.batch_size * len(positions)))
@@ -109,6 +111,27 @@ class Batches:
         """
         batches = copy.copy(self)
         batches._columns, batches._signal = columns, signal
+        return batches
+
+    def with_mix(self, mix: np.ndarray) -> "Batches":
+        """Batches whose stages come in about these shares, as far as the windows allow.
+
+        Windows are then drawn with replacement, and not in passes.
+        """
+        y, k, mix = self.store.y, self.store.spec.n_classes, np.asarray(mix, float)
+        plain = self._sampling.labelled and self._sampling.balance is None
+        require(plain, "A mix of stages needs labelled batches with no other balance.")
+        require(
+            mix.shape == (k,) and (mix >= 0).all() and abs(mix.sum() - 1) < 0.01,
+            f"A mix is {k} shares that add up to 1, got {mix.tolist()}.",
+        )
+        assert y is not None
+        counts, batches = np.zeros((len(self._windows), k), np.float32), copy.copy(self)
+        for position in self._positions:
+            rows, inside = self._windows.rows([position])
+            counts += self._counts(rows, inside) & (y[rows] == np.arange(k))
+        chances = chances_for(mix / mix.sum(), counts / counts.sum(1, keepdims=True))
+        batches._cumulative = np.cumsum(chances)[:-1]
         return batches
 
     def __len__(self) -> int:
@@ -160,6 +183,10 @@ class Batches:
 
     def _draw(self, step: int) -> np.ndarray:
         size = self._sampling.batch_size
+        if self._cumulative is not None:
+            return self._cumulative.searchsorted(
+                np.random.default_rng([*self._seed, step]).random(size)
+            )
         if not self._members:
             number, offset = divmod(step * size, len(self._windows))
             drawn = self._order(number)[offset : offset + size]

@@ -2,13 +2,15 @@
 
 import dataclasses
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sleepjax.core import InputSpec
-from sleepjax.core.errors import require
-from sleepjax.data.store import Store
+from sleepjax.core.errors import InputError, require
+from sleepjax.data.store import Night, Store
 from sleepjax.inference.descriptors import descriptor_names, descriptors, spectra
 from sleepjax.inference.model import TrainedModel
 from sleepjax.inference.prediction import predict
@@ -18,6 +20,7 @@ from sleepjax.networks.addons.align import Align, frame_length
 _NIGHTS, _VALUES, _FEWEST_EPOCHS = 128, 300_000, 192
 _STAGE_EPOCHS = 20
 """Epochs at which a night's stage counts half; also the weight of the cohort in a rare stage."""
+_Staged = Iterable[tuple[Night, np.ndarray]]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -67,6 +70,14 @@ class Reference:
             )
         return cls(**arrays)
 
+    @staticmethod
+    def of_scored(store: Store) -> "Reference":
+        """The summary of a store's scored epochs."""
+        reference = _summary(store, _scored(store))
+        if reference is None:
+            raise InputError(f"{store.name} has no scored epoch with a sound signal.")
+        return reference
+
     def select(self, kept: np.ndarray) -> "Reference":
         """The summary of those descriptors for which ``kept`` is True."""
         vectors = {name: getattr(self, name)[..., kept] for name in ("center", "scale", "means")}
@@ -99,16 +110,41 @@ def summarize(model: TrainedModel, store: Store) -> dict[str, np.ndarray]:
 
     If the store has no scoring, the model's own stages stand in for it.
     """
-    spec, scored = model.spec, store.y if store.is_labelled else None
-    nights = [n for n in store.nights if scored is None or (scored[n.rows] >= 0).any()]
+
+    def predicted(night: Night) -> np.ndarray:
+        return predict(model, dataclasses.replace(store, nights=(night,))).argmax(-1)
+
     align = model.network().align if Align() in model.architecture.addons else None
+    staged = _scored(store) if store.is_labelled else _staged(store, predicted)
+    reference = _summary(store, staged, align)
+    arrays = vars(reference) if reference else {}
+    return {name: array.astype(np.float32) for name, array in arrays.items()}
+
+
+def some_nights(store: Store) -> Store:
+    """As many evenly spaced nights as a summary reads."""
+    nights = tuple(store.nights[i] for i in _spread(len(store.nights), _NIGHTS))
+    return dataclasses.replace(store, nights=nights)
+
+
+def _staged(store: Store, stages: Callable[[Night], np.ndarray]) -> _Staged:
+    return ((night, stages(night)) for night in some_nights(store).nights)
+
+
+def _scored(store: Store) -> _Staged:
+    if (y := store.y) is None:
+        return ()
+    nights = tuple(night for night in store.nights if (y[night.rows] >= 0).any())
+    return _staged(dataclasses.replace(store, nights=nights), lambda n: y[n.rows].astype(int))
+
+
+def _summary(
+    store: Store, staged: _Staged, align: Callable[[Any], Any] | None = None
+) -> Reference | None:
+    spec = store.spec
     k, most = spec.n_classes, max(_VALUES // math.prod(spec.shape), _FEWEST_EPOCHS)
     pairs, samples, profiles = np.ones(k * k), [], []
-    for night in (nights[i] for i in _spread(len(nights), _NIGHTS)):
-        if scored is None:
-            y = predict(model, dataclasses.replace(store, nights=(night,))).argmax(-1)
-        else:
-            y = scored[night.rows].astype(int)
+    for night, y in staged:
         pairs += np.bincount((y[:-1] * k + y[1:])[(y[:-1] >= 0) & (y[1:] >= 0)], minlength=k * k)
         sound = np.flatnonzero((y >= 0) & (store.flags[night.rows] == 0))
         if len(sound):
@@ -118,15 +154,14 @@ def summarize(model: TrainedModel, store: Store) -> dict[str, np.ndarray]:
             samples.append((descriptors(x, spec), y[rows]))
             profiles.append(profile(x, spec))
     if not samples:
-        return {}
+        return None
     counts = pairs.reshape(k, k)
-    reference = Reference(
+    return Reference(
         prior=counts.sum(1) / counts.sum(),
         transitions=counts / counts.sum(1, keepdims=True),
         barycenter=np.mean(profiles, 0),
         **_by_stage(samples, k),
     )
-    return {name: array.astype(np.float32) for name, array in vars(reference).items()}
 
 
 def _by_stage(samples: list[tuple[np.ndarray, np.ndarray]], k: int) -> dict[str, np.ndarray]:

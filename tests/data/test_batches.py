@@ -2,9 +2,11 @@ import dataclasses
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 from sleepjax.core import InputError
 from sleepjax.data import Batches, Fold, Sampling, deal_people, make_fold, pipeline
+from sleepjax.data.mix import _RIDGE, chances_for
 from sleepjax.data.windows import Windows
 
 
@@ -68,3 +70,44 @@ def test_folds_deal_the_sorted_people_and_keep_the_sets_apart():
     assert sorted(fold.train + fold.validation + fold.test) == list("abcdefgh")
     with pytest.raises(InputError, match="more than once"):
         Fold(train=("a",), test=("a",))
+
+
+@pytest.mark.parametrize(("length", "positions"), [(1, None), (4, None), (10, (9,))])
+def test_stages_are_drawn_in_about_the_wanted_mix(tiny_store, length, positions):
+    mix, sampling = [0.5, 0.1, 0.2, 0.1, 0.1], Sampling(batch_size=20_000, length=length)
+    plain = Batches(tiny_store, dataclasses.replace(sampling, positions=positions))
+    batches = plain.with_mix(mix)
+    y = batches[0]["y"][:, positions or slice(None)]
+    np.testing.assert_allclose(np.bincount(y[y >= 0]) / (y >= 0).sum(), mix, atol=0.04)
+    assert (batches[0]["y"] == batches[0]["y"]).all() and (batches[0]["y"] != batches[1]["y"]).any()
+    assert np.mean(plain[0]["y"] == 0) < 0.3
+
+
+def test_the_chances_are_those_that_a_general_solver_finds():
+    shares = np.random.default_rng(0).dirichlet([0.3, 0.3, 2], 12)
+    shares, mix = np.c_[shares, np.zeros(12)], np.array([0.6, 0.1, 0.1, 0.2])  # One is absent.
+
+    def cost(p):
+        return p @ np.log(p) + np.square(p @ shares - mix).sum() / (2 * _RIDGE)
+
+    limits = {
+        "bounds": [(1e-12, 1)] * 12,
+        "constraints": {"type": "eq", "fun": lambda p: p.sum() - 1},
+    }
+    best = minimize(cost, np.full(12, 1 / 12), tol=1e-12, **limits).x
+    np.testing.assert_allclose(chances_for(mix, shares), best, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("options", "mix", "message"),
+    [
+        ({}, [0.5, 0.5], "5 shares that add up to 1"),
+        ({}, [50, 10, 20, 10, 10], "5 shares that add up to 1"),
+        ({}, [np.nan, 0.2, 0.2, 0.2, 0.2], "5 shares that add up to 1"),
+        ({"labelled": False}, [0.2] * 5, "needs labelled batches"),
+        ({"balance": "nights"}, [0.2] * 5, "no other balance"),
+    ],
+)
+def test_a_mix_that_cannot_be_drawn_is_refused(tiny_store, options, mix, message):
+    with pytest.raises(InputError, match=message):
+        Batches(tiny_store, Sampling(batch_size=4, **options)).with_mix(mix)

@@ -35,12 +35,16 @@ class Stream(Sampling):
         Run the frozen encoder once, and deliver ``batch["maps/<i>"]`` in place of ``x``.
     paces : bool
         A pass of the phase ends with the shortest of the streams that pace it.
+    mix_of : Role or None
+        Draw the stages in about the shares that these people seem to have. Their labels are not
+        read.
     """
 
     data: Role = "train"
     columns: Mapping[str, Read] = field(default_factory=dict)
     encoded: bool = False
     paces: bool = True
+    mix_of: Role | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +92,7 @@ class Phase:
     @property
     def roles(self) -> set[Role]:
         """Every set of people that the phase reads."""
-        roles = {stream.data for stream in self.streams.values()}
+        roles = {role for s in self.streams.values() for role in (s.data, s.mix_of) if role}
         if isinstance(self.validation, LossValidation):
             return roles | {stream.data for stream in self.validation.streams.values()}
         return roles | {self.validation.data} if self.validation else roles

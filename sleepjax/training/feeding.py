@@ -12,6 +12,7 @@ from sleepjax.data.batches import Batches
 from sleepjax.data.store import Store
 from sleepjax.inference.model import TrainedModel
 from sleepjax.inference.prediction import encode_nights, predict_nights
+from sleepjax.methods.adapt.target_mix import estimate_mix
 from sleepjax.methods.base import Phase, Role, Stream
 
 _IN_MEMORY_BYTES = 2**28
@@ -28,8 +29,14 @@ def open_streams(
     shard = (jax.process_index(), jax.process_count()) if shared else (0, 1)
     sources = {}
     for number, (name, stream) in enumerate(streams.items()):
-        require(stream.data in data, f"The method reads {stream.data} data, and none was given.")
+        for role in filter(None, (stream.data, stream.mix_of)):
+            require(role in data, f"The method reads {role} data, and none was given.")
         sources[name] = Batches(data[stream.data], stream, (*seed, number), shard=shard)
+    for name, stream in streams.items():
+        if stream.mix_of:
+            # Rounded, so that a host with other arithmetic draws the same windows.
+            mix = estimate_mix(data[stream.data], data[stream.mix_of]).round(3)
+            sources[name] = sources[name].with_mix(mix)
     return sources
 
 

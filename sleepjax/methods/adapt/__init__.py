@@ -10,6 +10,7 @@ from sleepjax.methods.adapt.dirt_t import DIRTT
 from sleepjax.methods.adapt.dsan import DSAN
 from sleepjax.methods.adapt.finetune import Finetune
 from sleepjax.methods.adapt.mdda import MDDA
+from sleepjax.methods.adapt.target_mix import estimate_mix
 from sleepjax.methods.base import Method
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "ADAPseudo",
     "ADASemi",
     "Finetune",
+    "estimate_mix",
 ]
 
 TABLE: dict[str, type[Method]] = {

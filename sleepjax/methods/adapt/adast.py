@@ -53,7 +53,12 @@ class ADAST(Adversarial):
         largest logits, as its code does.
     """
 
-    small = {"adversarial_weight": 2.0, "later_source_weight": 1.0, "later_rate": 0.5}
+    small = {
+        "adversarial_weight": 2.0,
+        "pseudo_weight": 0.5,
+        "later_source_weight": 1.0,
+        "later_rate": 0.5,
+    }
 
     schedule: Schedule = _ROUND
     rounds: int = 2

@@ -60,19 +60,28 @@ class Alignment(Transfer):
     balance : float
         Weigh the source's classes by their frequency to the power ``-balance``, so that the model
         leans less on a mix of stages that the target may not share. The papers use 0.
+    match_mix : bool
+        Draw the source's stages in the shares that the target seems to have, so that aligning the
+        domains does not force the source's mix on the target. The papers do not.
     """
 
     pretrains = False
-    small = {"statistics": "target", "balance": 0.5}
+    small = {
+        "statistics": "target",
+        "balance": 1.0,
+        "match_mix": True,
+        "augmentation": {"scale": "none"},  # Amplitude is evidence of a stage.
+    }
 
     schedule: Schedule = _ADAST_PASSES
     statistics: Literal["both", "target", "source"] = "both"
     balance: float = 0.0
+    match_mix: bool = False
 
     def streams(self, network: Network) -> Mapping[str, Stream]:
         size = self.schedule.batch_size
         return {
-            "source": window_stream(network, size),
+            "source": window_stream(network, size, mix_of="target" if self.match_mix else None),
             "target": window_stream(network, size, data="target", labelled=False),
         }
 

@@ -96,7 +96,7 @@ class ADAPseudo(_TwoClassifiers):
     selection: Literal["last", "target_labels", "pseudo_loss"] = "last"  # type: ignore[assignment]
 
     def terms(self, model: Model, source: Domain, target: Domain) -> Terms:
-        pseudo = self._pseudo_loss(model, target.output, target.mask, target.mode)
+        pseudo = _pseudo_loss(model, target.output, target.mask, target.mode, self.pseudo_gradient)
         return {**super().terms(model, source, target), "pseudo": (self.pseudo_weight, pseudo)}
 
     def validation(self, blueprint: Blueprint) -> LossValidation | ScoreValidation | None:
@@ -106,16 +106,10 @@ class ADAPseudo(_TwoClassifiers):
         def loss(state: State, batches: Batches) -> Array:
             model, batch = blueprint.bind(state.params, state.stats), batches["target"]
             output = model.network(batch["x"], Mode(), batch["mask"])
-            return self._pseudo_loss(model, output, model.network.predicted(batch["mask"]), Mode())
+            return _pseudo_loss(model, output, model.network.predicted(batch["mask"]), Mode())
 
         target = self.streams(blueprint.network)["target"]
         return LossValidation(streams={"target": target}, loss=loss)
-
-    def _pseudo_loss(self, model: Model, output: Output, mask: Array, mode: Mode) -> Array:
-        with _source_classifier(model) as network:
-            labels = jax.nn.softmax(network.classify(output.features, mode))
-        labels = labels if self.pseudo_gradient else jax.lax.stop_gradient(labels)
-        return cross_entropy(output.logits, labels, mask=mask)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,10 +122,16 @@ class ADASemi(_TwoClassifiers):
         Names of those nights. Empty means every scored training night of the target.
     labelled_batch_size : int
         Their windows in a step. Each counts as much as a window of the source.
+    pseudo_weight : float
+        Lets the target classifier also learn the source classifier's probabilities, as in
+        ``ada-pseudo``. The paper does not; without it, a few nights' quirks are all that it knows.
     """
+
+    small = {"pseudo_weight": 0.3}
 
     nights: tuple[str, ...] = ()
     labelled_batch_size: int = 8
+    pseudo_weight: float = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -140,7 +140,7 @@ class ADASemi(_TwoClassifiers):
     @classmethod
     def preset(cls, name: str, schedule: Schedule) -> Self:
         method = super().preset(name, schedule)
-        size = max(method.schedule.batch_size // 2, 1)
+        size = max(method.schedule.batch_size // 4, 1)
         return dataclasses.replace(method, labelled_batch_size=size) if name == "small" else method
 
     def target_nights(self) -> tuple[str, ...]:
@@ -163,7 +163,21 @@ class ADASemi(_TwoClassifiers):
     def terms(self, model: Model, source: Domain, target: Domain) -> Terms:
         fit = model.network.loss(target.output, target.batch["y"], target.mode)
         weight = self.labelled_batch_size / self.schedule.batch_size
-        return {**super().terms(model, source, target), "target": (weight, fit)}
+        terms = {**super().terms(model, source, target), "target": (weight, fit)}
+        if self.pseudo_weight:
+            pseudo = _pseudo_loss(model, target.output, target.mask, target.mode)
+            terms["pseudo"] = self.pseudo_weight, pseudo
+        return terms
+
+
+def _pseudo_loss(
+    model: Model, output: Output, mask: Array, mode: Mode, gradient: bool = False
+) -> Array:
+    """Of the target's classifier, against the probabilities of the source's."""
+    with _source_classifier(model) as network:
+        labels = jax.nn.softmax(network.classify(output.features, mode))
+    labels = labels if gradient else jax.lax.stop_gradient(labels)
+    return cross_entropy(output.logits, labels, mask=mask)
 
 
 @contextmanager

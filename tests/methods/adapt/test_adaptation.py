@@ -68,6 +68,18 @@ def test_only_named_nights_of_training_people_give_labels(method, adapt, target)
     assert plain.digest() != named.digest()
 
 
+def test_ada_semi_knows_a_stage_that_the_scored_nights_lack(adapt, target):
+    y = np.where(target.y == 4, -1, target.y).astype(target.y.dtype)
+    schedule = {"learning_rate": 0.1, "decay": "constant"}
+    lacking, test = dataclasses.replace(target, y=y), target.select(["t0", "t2"])
+    rem = test.y[test.rows] == 4
+    guided, alone = (
+        predict(adapt("ada-semi", lacking, schedule=schedule, **own).model, test)
+        for own in ({}, {"pseudo_weight": 0})
+    )
+    assert np.mean(guided[rem].argmax(-1) == 4) > np.mean(alone[rem].argmax(-1) == 4) + 0.2
+
+
 def test_adda_leaves_the_classifier_as_it_was(adapt, target, source_model):
     params = adapt("adda", target).model.params
     moved = {name for name, array in source_model.params.items() if (params[name] != array).any()}

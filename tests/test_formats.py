@@ -51,6 +51,35 @@ def test_an_unfinished_fold_resumes_though_its_config_lacks_a_later_option(saved
 
 
 @pytest.mark.parametrize(
+    ("method", "own", "absent"),
+    [
+        ("adast", {"pseudo_weight": 0.01}, ["match_mix"]),
+        (
+            "ada-semi",
+            {"pseudo_weight": 0, "labelled_batch_size": 8},
+            ["match_mix", "pseudo_weight"],
+        ),
+    ],
+)
+def test_a_run_keeps_the_preset_that_it_was_begun_with(saved, method, own, absent):
+    former = {"balance": 0.5, "match_mix": False, "augmentation": "none", **own}
+    options = {"method": method, "target": saved / "store", "folds": 2, "steps": 2}
+    options |= {"init": saved / "run" / "fold-0" / "model", "out": saved / "a", "runtime": QUIET}
+    file = saved / "a" / "config.json"
+    with pytest.warns(UserWarning, match="same names"):
+        sj.train(saved / "store", fold=0, config={"method": former}, **options)
+        config = json.loads(file.read_text())
+        for name in absent:
+            del config["method"]["config"][name]
+        file.write_text(json.dumps(config))
+        run = sj.train(saved / "store", fold=1, overwrite=True, **options)
+    assert run.metrics["complete"]
+    assert run.models[1].provenance["method"] == run.models[0].provenance["method"]
+    with pytest.raises(sj.InputError, match="holds another run"):
+        sj.train(saved / "store", config={"method": {"balance": 0.7}}, **options)
+
+
+@pytest.mark.parametrize(
     ("file", "read"),
     [
         ("store/store.json", sj.Store.open),

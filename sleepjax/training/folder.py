@@ -25,6 +25,13 @@ _SUMMARY = (results.METRICS, results.REPORT)
 _OF_A_FOLD = (results.PREDICTIONS, CHECKPOINTS, results.MODEL, LOG, results.SUBJECTS)
 
 
+def saved_config(path: Path | None) -> dict[str, Any] | None:
+    """The config of the run in ``path``, if one can be read. A claim says why it cannot."""
+    with contextlib.suppress(InputError, OSError):
+        return None if path is None else results.read_config(path)
+    return None
+
+
 class RunFolder:
     """Guards the folder of the run that ``config`` describes.
 

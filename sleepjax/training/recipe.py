@@ -15,6 +15,7 @@ from sleepjax.data.folds import Fold
 from sleepjax.data.front_end import as_input
 from sleepjax.data.store import Store
 from sleepjax.inference.model import TrainedModel, require_fit
+from sleepjax.methods.adapt.former import former_small
 from sleepjax.methods.base import Method
 from sleepjax.methods.catalog import METHODS, make_method, method_name
 from sleepjax.methods.plan import Plan, make_plan
@@ -40,7 +41,11 @@ class _Options:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Recipe:
-    """A plan, its data and its splits. ``inits`` has a model, or None, for each split."""
+    """A plan, its data and its splits.
+
+    ``inits`` has a model, or None, for each split. ``former`` is the method that an earlier
+    release made of the same arguments.
+    """
 
     plan: Plan
     preset: str
@@ -49,10 +54,20 @@ class Recipe:
     splits: Sequence[Split]
     inits: Sequence[TrainedModel | None]
     steps: int | None
+    former: Method
 
     @property
     def has_folds(self) -> bool:
         return bool(self.splits[0].test)
+
+    def continuing(self, config: Mapping[str, Any]) -> "Recipe":
+        """The recipe for a saved run, which keeps the preset of the release that began it."""
+        if self.former == self.plan.method:
+            return self
+        if with_defaults(config)["method"]["config"] != to_dict(self.former):
+            return self
+        plan = make_plan(self.former, self.plan.architecture, any(self.inits))
+        return dataclasses.replace(self, plan=plan)
 
     def start(self, index: int, seed: int) -> State:
         """The state that fold ``index`` starts from."""
@@ -116,9 +131,10 @@ def make_recipe(
     for data in filter(None, (source, other)):
         require_fit(architecture.spec, data.spec, data.name)
 
-    chosen = make_method(
-        method or ("adast" if other else "msms"), architecture, preset, options.method
-    )
+    method = method or ("adast" if other else "msms")
+    chosen = former = make_method(method, architecture, preset, options.method)
+    if preset == "small" and not isinstance(method, Method):
+        former = override(former_small(make_method(method, architecture)), options.method)
     name = method_name(chosen)
     require(
         chosen.family != "personalize",
@@ -145,6 +161,7 @@ def make_recipe(
         splits=splits,
         inits=inits,
         steps=steps,
+        former=former,
     )
 
 

@@ -18,7 +18,7 @@ from sleepjax.inference.prediction import predict
 from sleepjax.inference.reference import summarize
 from sleepjax.methods.base import Method, Role
 from sleepjax.methods.state import State
-from sleepjax.training.folder import RunFolder
+from sleepjax.training.folder import RunFolder, saved_config
 from sleepjax.training.hosts import is_leader
 from sleepjax.training.job import Job
 from sleepjax.training.loop import fit
@@ -144,6 +144,9 @@ def _carry_out(
     require(fold is None or 0 <= fold < count, f"fold must be from 0 to {count - 1}, got {fold}.")
     require(min(paths) >= 0, f"seed must not be negative, got {min(paths)}.")
     models_at_once(runtime, count)
+    if fold is not None or not overwrite:
+        for saved in filter(None, map(saved_config, paths.values())):
+            recipe = recipe.continuing(saved)
     folders = {s: RunFolder(path, recipe.describe(s)) for s, path in paths.items() if path}
     tasks = [
         _Task(seed, i, _name(recipe, i, seed if len(paths) > 1 else None), folders.get(seed))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from experiments.adast.tables import NETWORK, SETUP
-from experiments.common.tables import Cell, Table
+from experiments.common.tables import Cell
 from experiments.domains.study import Setup, Study
 from sleepjax.data.store import Store
 from sleepjax.evaluation.domains import domain_divergence, feature_kl
@@ -64,7 +64,7 @@ def features(
         "Gaussian KL",
         "A-distance",
     ]
-    Table(name="adast-features", columns=["Features", *columns], rows=rows).save(setup.tables)
+    setup.save("adast-features", ["Features", *columns], rows)
 
 
 def _some_nights(store: Store) -> Store:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.common.tables import Cell, Table
+from experiments.common.tables import Cell
 from experiments.domains.study import Cells, Setup, Study
 
 NETWORK = "adast"
@@ -92,13 +92,14 @@ def _references(studies: Sequence[Study]) -> dict[str, list[Cells]]:
 
 
 def _save(name: str, studies: Sequence[Study], rows: Mapping[str, Sequence[Cells]]) -> None:
-    """Each direction's accuracy and macro-F1, and with several directions their means."""
+    """A table of macro-F1 and one of accuracy: each direction, and with several their mean."""
     titles = [study.name for study in studies] + ["Mean"] * (len(studies) > 1)
-    body: list[list[Cell]] = []
-    for label, row in rows.items():
-        body.append([label])
-        for score in ("accuracy", "macro_f1"):
+    for table, score, title in (
+        (name, "macro_f1", "Macro-F1"),
+        (f"{name}-accuracy", "accuracy", "Accuracy"),
+    ):
+        body: list[list[Cell]] = []
+        for label, row in rows.items():
             each = [study.scores(cells, score) for study, cells in zip(studies, row, strict=True)]
-            body[-1] += [*each, np.mean(each, 0).tolist()][: len(titles)]
-    columns = [f"{score}, {title}" for score in ("Accuracy", "Macro-F1") for title in titles]
-    Table(name=name, columns=["Model", *columns], rows=body).save(studies[0].setup.tables)
+            body.append([label, *[*each, np.mean(each, 0).tolist()][: len(titles)]])
+        studies[0].setup.save(table, [title, *titles], body)

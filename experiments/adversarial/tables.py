@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from experiments.common.tables import Table
 from experiments.domains.study import Cells, Setup, Study
 from sleepjax.data.store import Store
 
@@ -79,4 +78,4 @@ def save(name: str, study: Study, rows: Mapping[str, Cells]) -> None:
         [label, *(study.scores(cells, score) for score in _SCORES.values())]
         for label, cells in rows.items()
     ]
-    Table(name=name, columns=[study.name, *_SCORES], rows=body).save(study.setup.tables)
+    study.setup.save(name, [study.name, *_SCORES], body)

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from experiments.common.tables import Cell, Table
+from experiments.domains.mix import mix_table
 from experiments.domains.study import Cells, Setup, Study
 from sleepjax.methods.adapt import TABLE
 
@@ -28,7 +29,8 @@ def compare(
     name
         Of the table.
     controls
-        Add ``ada-pseudo`` with no adversary, and with the source's batch-norm statistics.
+        Add ``ada-pseudo`` with no adversary, with the source's own mix of stages, and with the
+        source's batch-norm statistics.
     one_seed
         Methods to run with the first seed only; ``target`` is the model trained on its labels.
     """
@@ -42,6 +44,7 @@ def compare(
     if controls:
         pseudo = partial(Study.adapted, method="ada-pseudo")
         rows["`ada-pseudo`, no adversary"] = partial(pseudo, adversarial_weight=0)
+        rows["`ada-pseudo`, the source's own mix"] = partial(pseudo, match_mix=False)
         rows["`ada-pseudo`, source statistics"] = partial(pseudo, statistics="source")
     if "ada-semi" in methods:
         semi = partial(Study.adapted, method="ada-semi", labelled=_LABELLED_NIGHTS)
@@ -59,4 +62,8 @@ def compare(
             cells = run(study)
             body[-1] += [study.scores(cells), study.others(cells)]
     columns = [f"{target.name}: {people}" for target in targets for people in ("all", "others")]
-    Table(name=name, columns=["Macro-F1", "Seeds", *columns], rows=body).save(setup.tables)
+    if not brief:
+        body = [[label, *scores] for label, _, *scores in body]
+    heads = ["Macro-F1", "Seeds"] if brief else ["Macro-F1"]
+    Table(name=name, columns=[*heads, *columns], rows=body).save(setup.tables)
+    mix_table(f"{name}-mix", source, targets).save(setup.tables)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
-from experiments.common.tables import RESULTS
+from experiments.common.tables import RESULTS, Cell, Table
 from sleepjax.data.folds import Fold, deal_people, development_people, make_fold
 from sleepjax.data.store import Store
 from sleepjax.inference.model import TrainedModel
@@ -44,6 +44,8 @@ class Setup:
         Holds the models. A command that is run again, or another that needs them, finds them.
     tables : Path
         Receives the tables.
+    suffix : str
+        Ends the name of each of the papers' tables, so that runs on other stores can stand beside.
     """
 
     network: str | None = None
@@ -54,6 +56,11 @@ class Setup:
     steps: int | None = None
     out: Path = Path("runs/adapt")
     tables: Path = RESULTS
+    suffix: str = ""
+
+    def save(self, name: str, columns: Sequence[str], rows: Sequence[Sequence[Cell]]) -> None:
+        name = f"{name}-{self.suffix}" if self.suffix else name
+        Table(name=name, columns=columns, rows=rows).save(self.tables)
 
 
 class Study:

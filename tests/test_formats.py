@@ -54,6 +54,7 @@ def test_an_unfinished_fold_resumes_though_its_config_lacks_a_later_option(saved
     ("method", "own", "absent"),
     [
         ("adast", {"pseudo_weight": 0.01}, ["match_mix"]),
+        ("dirt-t", {"teacher_weight": 0.01}, ["match_mix"]),
         (
             "ada-semi",
             {"pseudo_weight": 0, "labelled_batch_size": 8},

@@ -40,7 +40,8 @@ class DIRTT(Adversarial):
         Weight of the divergence from the teacher, and the steps after which it is replaced.
     """
 
-    small = {"teacher_every": 20}
+    # A teacher as weak as the paper's lets the second phase collapse on waveforms.
+    small = {"teacher_every": 20, "teacher_weight": 1.0}
 
     adversarial_weight: float = 0.01
     smoothness_weight: float = 1.0

@@ -6,6 +6,7 @@ from sleepjax.core.config import override
 from sleepjax.methods.adapt.ada import ADASemi
 from sleepjax.methods.adapt.adast import ADAST
 from sleepjax.methods.adapt.alignment import Alignment
+from sleepjax.methods.adapt.dirt_t import DIRTT
 from sleepjax.methods.base import Method
 
 
@@ -15,6 +16,8 @@ def former_small(method: Method) -> Method:
         method = dataclasses.replace(method, balance=0.5, match_mix=False, augmentation=None)
     if isinstance(method, ADAST):
         return override(method, {"pseudo_weight": 0.01})
+    if isinstance(method, DIRTT):
+        return override(method, {"teacher_weight": 0.01})
     if isinstance(method, ADASemi):
         size = max(method.schedule.batch_size // 2, 1)
         return override(method, {"pseudo_weight": 0, "labelled_batch_size": size})

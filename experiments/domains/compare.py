@@ -29,8 +29,8 @@ def compare(
     name
         Of the table.
     controls
-        Add ``ada-pseudo`` with no adversary, with the source's own mix of stages, and with the
-        source's batch-norm statistics.
+        Add ``ada-pseudo`` with no adversary, with the source's own mix of stages, with the
+        source's batch-norm statistics, and followed by ``bn`` on each test person.
     one_seed
         Methods to run with the first seed only; ``target`` is the model trained on its labels.
     """
@@ -46,6 +46,7 @@ def compare(
         rows["`ada-pseudo`, no adversary"] = partial(pseudo, adversarial_weight=0)
         rows["`ada-pseudo`, the source's own mix"] = partial(pseudo, match_mix=False)
         rows["`ada-pseudo`, source statistics"] = partial(pseudo, statistics="source")
+        rows["`ada-pseudo`, then `bn`"] = lambda study: study.batch_norm(pseudo(study))
     if "ada-semi" in methods:
         semi = partial(Study.adapted, method="ada-semi", labelled=_LABELLED_NIGHTS)
         rows[f"`ada-semi`, {_LABELLED_NIGHTS} scored nights"] = semi

@@ -57,8 +57,8 @@ def test_an_unfinished_fold_resumes_though_its_config_lacks_a_later_option(saved
         ("dirt-t", {"teacher_weight": 0.01}, ["match_mix"]),
         (
             "ada-semi",
-            {"pseudo_weight": 0, "labelled_weight": 1},
-            ["match_mix", "pseudo_weight", "labelled_weight"],
+            {"pseudo_weight": 0, "labelled_batch_size": 8},
+            ["match_mix", "pseudo_weight"],
         ),
     ],
 )

@@ -38,6 +38,8 @@ class Stream(Sampling):
     mix_of : Role or None
         Draw the stages in about the shares that these people seem to have. Their labels are not
         read.
+    copied : bool
+        Give every device the whole batch, which is too small to split between them.
     """
 
     data: Role = "train"
@@ -45,6 +47,7 @@ class Stream(Sampling):
     encoded: bool = False
     paces: bool = True
     mix_of: Role | None = None
+    copied: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

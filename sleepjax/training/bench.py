@@ -100,12 +100,11 @@ def benchmark(
 def time_step(plan: Plan, index: int, devices: int = 1, seconds: float = 1.0) -> StepTiming:
     """Compile phase ``index`` as the loop does, and take the best of three timings."""
     phase = plan.phases[index]
-    sizes = [stream.batch_size for stream in phase.streams.values()]
-    placement = Sharded.dividing(chosen_devices(Runtime(devices=devices)), sizes)
+    placement = Sharded.for_streams(chosen_devices(Runtime(devices=devices)), phase.streams)
     state = placement.put_states([example_state(plan, index)])
-    whole = example_batches(plan, index)
-    part = jax.tree.map(lambda a: np.split(a, jax.process_count())[jax.process_index()], whole)
-    batches = placement.put_batches([part])
+    own = example_batches(plan, index)
+    own = {name: b if name in placement.copied else _own_part(b) for name, b in own.items()}
+    batches = placement.put_batches([own])
     with _without_cache():
         began = time.perf_counter()
         compiled = placement.compile(phase.step).lower(state, batches).compile()
@@ -124,7 +123,7 @@ def time_step(plan: Plan, index: int, devices: int = 1, seconds: float = 1.0) ->
         method=method_name(plan.method),
         network=plan.architecture.name,
         phase=phase.name,
-        batch_size=max(sizes),
+        batch_size=max(stream.batch_size for stream in phase.streams.values()),
         devices=len(placement.devices),
         compile_s=compile_s,
         step_s=step_s,
@@ -155,6 +154,10 @@ def peak_memory(compiled: Any) -> int:
     memory = compiled.memory_analysis()
     held = memory.argument_size_in_bytes + memory.output_size_in_bytes - memory.alias_size_in_bytes
     return int(held + memory.temp_size_in_bytes)
+
+
+def _own_part(batch: Any) -> Any:
+    return jax.tree.map(lambda a: np.split(a, jax.process_count())[jax.process_index()], batch)
 
 
 def _best_time(function: Callable[[], Any], seconds: float) -> float:

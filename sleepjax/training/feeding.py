@@ -25,12 +25,13 @@ def open_streams(
     *,
     shared: bool = False,
 ) -> dict[str, Batches]:
-    """One source for each stream. If ``shared``, each process reads its part of every batch."""
-    shard = (jax.process_index(), jax.process_count()) if shared else (0, 1)
+    """One source for each stream. If ``shared``, each process reads its part of a split batch."""
+    part = jax.process_index(), jax.process_count()
     sources = {}
     for number, (name, stream) in enumerate(streams.items()):
         for role in filter(None, (stream.data, stream.mix_of)):
             require(role in data, f"The method reads {role} data, and none was given.")
+        shard = part if shared and not stream.copied else (0, 1)
         sources[name] = Batches(data[stream.data], stream, (*seed, number), shard=shard)
     for name, stream in streams.items():
         if stream.mix_of:

@@ -46,8 +46,11 @@ def fit(
         lanes = [Lane(plan, job) for job in jobs[first : first + width]]
         for index, phase in enumerate(plan.phases):
             if waiting := [lane for lane in lanes if lane.index == index]:
-                sizes = [stream.batch_size for stream in phase.streams.values()]
-                placement = SideBySide(devices) if width > 1 else Sharded.dividing(devices, sizes)
+                placement = (
+                    SideBySide(devices)
+                    if width > 1
+                    else Sharded.for_streams(devices, phase.streams)
+                )
                 _PhaseRun(phase, waiting, placement, runtime, steps).run()
         states += [lane.state for lane in lanes]
     return states

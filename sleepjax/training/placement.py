@@ -1,8 +1,8 @@
 """The two ways to put a step on devices: one model over all, or one model on each."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -12,6 +12,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding, SingleDev
 
 from sleepjax.core.errors import require, warn
 from sleepjax.inference.compiler import jit
+from sleepjax.methods.base import Stream
 from sleepjax.methods.state import Batches, Metrics, State
 from sleepjax.training.runtime import Runtime
 
@@ -23,10 +24,18 @@ class Sharded:
     """One model, copied to each device, with each batch split between them.
 
     Under ``jit`` the step is one program on the whole batch, so batch norm, contrastive
-    negatives and kernels do not depend on the number of devices.
+    negatives and kernels do not depend on the number of devices. The streams named in ``copied``
+    go whole to each.
     """
 
     devices: tuple[Any, ...]
+    copied: frozenset[str] = frozenset()
+
+    @classmethod
+    def for_streams(cls, devices: Sequence[Any], streams: Mapping[str, Stream]) -> "Sharded":
+        copied = frozenset(name for name, stream in streams.items() if stream.copied)
+        sizes = [stream.batch_size for stream in streams.values() if not stream.copied]
+        return replace(cls.dividing(devices, sizes), copied=copied)
 
     @classmethod
     def dividing(cls, devices: Sequence[Any], batch_sizes: Iterable[int]) -> "Sharded":
@@ -49,13 +58,16 @@ class Sharded:
         return _sharding(self.devices, PartitionSpec("devices"))
 
     def compile(self, step: Step) -> Any:
-        return _sharded(step, self.whole, self.split)
+        return _sharded(step, self.whole, None if self.copied else self.split)
 
     def put_states(self, states: Sequence[State]) -> State:
         return _put(jax.tree.map(np.array, states[0]), self.whole)
 
     def put_batches(self, batches: Sequence[Batches]) -> Batches:
-        return _put(batches[0], self.split)
+        return {
+            name: _put(batch, self.whole if name in self.copied else self.split)
+            for name, batch in batches[0].items()
+        }
 
     def get(self, tree: Any) -> list[Any]:
         return [to_host(tree)]
@@ -127,7 +139,8 @@ def compiled(function: Callable[..., Any]) -> Any:
 
 
 @lru_cache(64)
-def _sharded(step: Step, whole: Sharding, split: Sharding) -> Any:
+def _sharded(step: Step, whole: Sharding, split: Sharding | None) -> Any:
+    """With no ``split``, each batch stays as it was put."""
     return jit(_steady(step), in_shardings=(whole, split), out_shardings=whole, donate_argnums=0)
 
 

@@ -86,9 +86,16 @@ def test_a_step_lowers_for_eight_accelerators_with_no_host_callback(name):
             lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=sharding), tree
         )
 
-    for step, state, batches in distinct_steps(plan_for(name)):
+    plan = plan_for(name)
+    copied = {key for phase in plan.phases for key, own in phase.streams.items() if own.copied}
+    assert copied == ({"labelled"} if name == "ada-semi" else set())
+    for step, state, batches in distinct_steps(plan):
+        placed = {
+            stream: spread(batch) if stream in copied else spread(batch, "devices")
+            for stream, batch in batches.items()
+        }
         with tuned_for("gpu"):
-            traced = jax.jit(step).trace(spread(state), spread(batches, "devices"))
+            traced = jax.jit(step).trace(spread(state), placed)
         for platform in ("tpu", "cuda"):
             text = traced.lower(lowering_platforms=(platform,)).as_text()
             assert "mhlo.num_partitions = 8" in text

@@ -121,19 +121,16 @@ class ADASemi(_TwoClassifiers):
     nights : tuple of str
         Names of those nights. Empty means every scored training night of the target.
     labelled_batch_size : int
-        Their windows in a step.
-    labelled_weight : float
-        How much each of those counts, beside a window of the source.
+        Their windows in a step. Each counts as much as a window of the source.
     pseudo_weight : float
         Lets the target classifier also learn the source classifier's probabilities, as in
         ``ada-pseudo``. The paper does not; without it, a few nights' quirks are all that it knows.
     """
 
-    small = {"labelled_weight": 0.5, "pseudo_weight": 0.3}
+    small = {"pseudo_weight": 0.3}
 
     nights: tuple[str, ...] = ()
     labelled_batch_size: int = 8
-    labelled_weight: float = 1.0
     pseudo_weight: float = 0.0
 
     def __post_init__(self) -> None:
@@ -143,7 +140,7 @@ class ADASemi(_TwoClassifiers):
     @classmethod
     def preset(cls, name: str, schedule: Schedule) -> Self:
         method = super().preset(name, schedule)
-        size = max(method.schedule.batch_size // 2, 1)
+        size = max(method.schedule.batch_size // 4, 1)
         return dataclasses.replace(method, labelled_batch_size=size) if name == "small" else method
 
     def target_nights(self) -> tuple[str, ...]:
@@ -151,7 +148,7 @@ class ADASemi(_TwoClassifiers):
 
     def streams(self, network: Network) -> Mapping[str, Stream]:
         size = self.labelled_batch_size
-        labelled = window_stream(network, size, data="labelled_target", paces=False)
+        labelled = window_stream(network, size, data="labelled_target", paces=False, copied=True)
         return {**super().streams(network), "labelled": labelled}
 
     def forward(self, model: Model, batches: Batches, state: State) -> tuple[Domain, Domain]:
@@ -165,7 +162,7 @@ class ADASemi(_TwoClassifiers):
 
     def terms(self, model: Model, source: Domain, target: Domain) -> Terms:
         fit = model.network.loss(target.output, target.batch["y"], target.mode)
-        weight = self.labelled_weight * self.labelled_batch_size / self.schedule.batch_size
+        weight = self.labelled_batch_size / self.schedule.batch_size
         terms = {**super().terms(model, source, target), "target": (weight, fit)}
         if self.pseudo_weight:
             pseudo = _pseudo_loss(model, target.output, target.mask, target.mode)

@@ -19,5 +19,6 @@ def former_small(method: Method) -> Method:
     if isinstance(method, DIRTT):
         return override(method, {"teacher_weight": 0.01})
     if isinstance(method, ADASemi):
-        return override(method, {"labelled_weight": 1, "pseudo_weight": 0})
+        size = max(method.schedule.batch_size // 2, 1)
+        return override(method, {"pseudo_weight": 0, "labelled_batch_size": size})
     return method

@@ -80,12 +80,6 @@ def test_ada_semi_knows_a_stage_that_the_scored_nights_lack(adapt, target):
     assert np.mean(guided[rem].argmax(-1) == 4) > np.mean(alone[rem].argmax(-1) == 4) + 0.2
 
 
-def test_ada_semi_learns_nothing_from_labels_of_no_weight(adapt, target):
-    renamed = np.where(target.y < 0, target.y, (target.y + 1) % 5).astype(target.y.dtype)
-    stores = target, dataclasses.replace(target, y=renamed)
-    assert_same_model(*(adapt("ada-semi", store, labelled_weight=0).model for store in stores))
-
-
 def test_adda_leaves_the_classifier_as_it_was(adapt, target, source_model):
     params = adapt("adda", target).model.params
     moved = {name for name, array in source_model.params.items() if (params[name] != array).any()}
@@ -143,7 +137,6 @@ def test_the_target_may_name_its_channel_otherwise_but_must_fit_the_network(tiny
         ("ada", {"selection": "pseudo_loss"}, "selection must be one of"),
         ("ada", {"discriminator": {"widths": [0]}}, "widths must be above 0"),
         ("ada-semi", {"labelled_batch_size": 0}, "labelled_batch_size must be above 0"),
-        ("ada-semi", {"labelled_weight": -1}, "labelled_weight must not be negative"),
         ("adda", {"source": "none"}, "needs a source model"),
     ],
 )

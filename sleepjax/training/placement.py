@@ -1,8 +1,7 @@
 """The two ways to put a step on devices: one model over all, or one model on each."""
 
-import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -33,21 +32,16 @@ class Sharded:
 
     @classmethod
     def for_streams(cls, devices: Sequence[Any], streams: Mapping[str, Stream]) -> "Sharded":
+        """On as many of ``devices`` as divide every split batch evenly."""
         copied = frozenset(name for name, stream in streams.items() if stream.copied)
-        sizes = [stream.batch_size for stream in streams.values() if not stream.copied]
-        return replace(cls.dividing(devices, sizes), copied=copied)
-
-    @classmethod
-    def dividing(cls, devices: Sequence[Any], batch_sizes: Iterable[int]) -> "Sharded":
-        """On as many of ``devices`` as divide every batch evenly."""
-        common = math.gcd(len(devices), *(sizes := sorted(set(batch_sizes))))
-        count = max(n for n in range(common, len(devices) + 1) if not any(s % n for s in sizes))
+        sizes = sorted({stream.batch_size for stream in streams.values() if not stream.copied})
+        count = max(n for n in range(1, len(devices) + 1) if not any(s % n for s in sizes))
         if count < len(devices):
             cause = f"Batches of {sizes} windows do not split over {len(devices)} devices."
             remedy = f"Set batch_size to a multiple of {len(devices)}."
             require(jax.process_count() == 1, f"{cause} {remedy}")
             warn(f"{cause} Using {count} of them. {remedy}")
-        return cls(tuple(devices[:count]))
+        return cls(tuple(devices[:count]), copied)
 
     @cached_property
     def whole(self) -> Sharding:

@@ -8,7 +8,7 @@ import pytest
 
 import sleepjax as sj
 from sleepjax.core import InputSpec
-from sleepjax.methods import make_method, make_plan
+from sleepjax.methods import Stream, make_method, make_plan
 from sleepjax.networks.architecture import Architecture
 from sleepjax.training.placement import Sharded
 from sleepjax.training.synthetic import example_batches, example_state
@@ -52,8 +52,10 @@ def folds_and_seeds_side_by_side_give_what_one_device_gives(store, config):
 
 
 def a_batch_that_does_not_split_uses_fewer_devices():
+    streams = {"a": Stream(batch_size=6), "b": Stream(batch_size=9)}
+    streams["few"] = Stream(batch_size=2, copied=True)
     with pytest.warns(sj.SleepjaxWarning, match="Using 3 of them"):
-        assert len(Sharded.dividing(jax.devices(), [6, 9]).devices) == 3
+        assert len(Sharded.for_streams(jax.devices(), streams).devices) == 3
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import optax
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from sleepjax.losses.classification import masked_mean
+from sleepjax.losses.precision import full_precision
 
 _BLOCK_ROWS = 128
 _PROBE = 0.1
@@ -26,33 +27,51 @@ def domain_loss(
     The discriminator minimises it with the source first. Swapping the domains inverts the
     labels, which gives the loss that the encoder minimises.
     """
-    sides = (ones, ones_mask), (zeros, zeros_mask)
-    masks = [jnp.ones(logits.shape, bool) if mask is None else mask for logits, mask in sides]
-    return masked_mean(jax.nn.softplus(jnp.concatenate([-ones, zeros])), jnp.concatenate(masks))
+    sides = (-ones, ones_mask), (zeros, zeros_mask)
+    total = count = jnp.zeros(())
+    for logits, mask in sides:  # Joining them would move rows between devices.
+        kept = jnp.ones(logits.shape) if mask is None else mask
+        total += masked_mean(jax.nn.softplus(logits), kept) * kept.sum()
+        count += kept.sum()
+    return total / jnp.maximum(count, 1e-8)
 
 
+@full_precision
 def similarity_penalty(
     first: Float[Array, "d classes"], second: Float[Array, "d classes"]
 ) -> Float[Array, ""]:
     """ADAST's Σ|first · secondᵀ|, over all d × d entries, for two classifiers' weights.
 
-    The sum is linear in either matrix once the signs are known. One sweep over blocks of rows
-    thus gives the value and both gradients, and the product (55 MB in the paper) is never stored.
+    The sum is linear in either matrix once the signs are known, which gives the value and both
+    gradients without storing the product (55 MB in the paper).
     """
     a, b = jax.lax.stop_gradient((first, second))
-    columns = b.T
-    blocks = jnp.pad(a, ((0, -len(a) % _BLOCK_ROWS), (0, 0))).reshape(-1, _BLOCK_ROWS, a.shape[1])
+    a_slope, b_slope = jax.lax.platform_dependent(a, b, cpu=_slopes_in_blocks, default=_slopes)
+    return jnp.sum(first * a_slope) + jnp.sum((second - b) * b_slope)
+
+
+def _signs(a: Float[Array, "n classes"], b: Float[Array, "d classes"]) -> Float[Array, "n d"]:
+    """Of a · bᵀ. Written out over the few classes, the product fuses with what reads it."""
+    product = sum(left[:, None] * right for left, right in zip(a.T, b.T, strict=True))
+    return jnp.float32(product > 0) - jnp.float32(product < 0)
+
+
+def _slopes(a: Array, b: Array) -> tuple[Array, Array]:
+    signs = _signs(a, b)
+    by_row = jnp.stack([(signs * column).sum(1) for column in b.T], 1)
+    return by_row, jnp.stack([(signs * column[:, None]).sum(0) for column in a.T], 1)
+
+
+def _slopes_in_blocks(a: Array, b: Array) -> tuple[Array, Array]:
+    """:func:`_slopes`, from as many rows at a time as fit a CPU's cache."""
 
     def sweep(b_slope: Array, block: Array) -> tuple[Array, Array]:
-        # Written out over the few classes, the product fuses with its sign.
-        product = sum(left[:, None] * right for left, right in zip(block.T, columns, strict=True))
-        signs = jnp.float32(product > 0) - jnp.float32(product < 0)
+        signs = _signs(block, b)
         return b_slope + block.T @ signs, signs @ b
 
-    b_slope, a_slope = jax.lax.scan(sweep, jnp.zeros_like(columns), blocks)
-    return jnp.vdot(first, a_slope.reshape(-1, a.shape[1])[: len(a)]) + jnp.vdot(
-        second - b, b_slope.T
-    )
+    blocks = jnp.pad(a, ((0, -len(a) % _BLOCK_ROWS), (0, 0))).reshape(-1, _BLOCK_ROWS, a.shape[1])
+    b_slope, a_slope = jax.lax.scan(sweep, jnp.zeros_like(b.T), blocks)
+    return a_slope.reshape(-1, a.shape[1])[: len(a)], b_slope.T
 
 
 def consistency(

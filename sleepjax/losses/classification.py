@@ -6,6 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Num
 
+from sleepjax.losses.precision import full_precision
+
 
 def masked_mean(values: Float[Array, "..."], mask: Num[Array, "..."] | None) -> Float[Array, ""]:
     """Mean of ``values`` weighted by ``mask``; 0 if the mask is empty."""
@@ -15,6 +17,7 @@ def masked_mean(values: Float[Array, "..."], mask: Num[Array, "..."] | None) -> 
     return total / jnp.maximum(jnp.sum(mask), 1e-8)
 
 
+@full_precision
 def cross_entropy(
     logits: Float[Array, "*batch classes"],
     y: Num[Array, "*batch"] | Float[Array, "*batch classes"],

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from sleepjax.losses.classification import masked_mean
+from sleepjax.losses.precision import full_precision
 
 _EXCLUDED = -1e9
 
@@ -17,6 +18,7 @@ def unit(z: Float[Array, "*batch d"]) -> Float[Array, "*batch d"]:
     return z * jax.lax.rsqrt(jnp.sum(z * z, -1, keepdims=True) + 1e-12)
 
 
+@full_precision
 def supervised_contrastive(
     z: Float[Array, "n d"],
     y: Int[Array, " n"],

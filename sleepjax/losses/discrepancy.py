@@ -5,8 +5,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from sleepjax.losses.classification import masked_mean
+from sleepjax.losses.precision import full_precision
 
 
+@full_precision
 def mmd(
     a: Float[Array, "n d"],
     b: Float[Array, "m d"],
@@ -21,6 +23,7 @@ def mmd(
     return _mmd_by_group(a, b, _weights(a, a_mask), _weights(b, b_mask))[0]
 
 
+@full_precision
 def local_mmd(
     source: Float[Array, "n d"],
     target: Float[Array, "m d"],
@@ -40,6 +43,7 @@ def local_mmd(
     return masked_mean(each, labels.any(0) & predicted.any(0))
 
 
+@full_precision
 def coral(
     a: Float[Array, "n d"],
     b: Float[Array, "m d"],

@@ -8,6 +8,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from sleepjax.losses.classification import masked_mean
 from sleepjax.losses.contrastive import unit
+from sleepjax.losses.precision import full_precision
 
 
 def irm_penalty(logits: Float[Array, "g n classes"], y: Int[Array, "g n"]) -> Float[Array, ""]:
@@ -24,6 +25,7 @@ def irm_penalty(logits: Float[Array, "g n classes"], y: Int[Array, "g n"]) -> Fl
     return jnp.mean(even * odd)
 
 
+@full_precision
 def epoch_alignment(z: Float[Array, "g n d"], mask: Bool[Array, "g n"]) -> Float[Array, ""]:
     """SleepDG's mean squared differences of means and of covariances, summed over domain pairs.
 
@@ -41,6 +43,7 @@ def epoch_alignment(z: Float[Array, "g n d"], mask: Bool[Array, "g n"]) -> Float
     return _pair_sum(mean) / d + covariances / float(d) ** 2
 
 
+@full_precision
 def sequence_alignment(z: Float[Array, "g b l d"], mask: Bool[Array, "g b l"]) -> Float[Array, ""]:
     """SleepDG's distance between the domains' patterns of correlation along a sequence.
 

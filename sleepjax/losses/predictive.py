@@ -6,10 +6,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Num
 
 from sleepjax.losses.classification import masked_mean
+from sleepjax.losses.precision import full_precision
 
 _EXCLUDED = -1e9
 
 
+@full_precision
 def info_nce(
     predictions: Float[Array, "*groups n d"],
     targets: Float[Array, "*groups n d"],

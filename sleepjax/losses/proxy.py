@@ -6,10 +6,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from sleepjax.losses.classification import masked_mean
+from sleepjax.losses.precision import full_precision
 
 _LEAST_COSINE = 1e-6
 
 
+@full_precision
 def proxy_contrastive(
     z: Float[Array, "n d"],
     proxies: Float[Array, "classes d"],

@@ -5,6 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from sleepjax.losses.precision import full_precision
+
 _NARROWEST, _WIDEST = np.float32(0.1), np.float32(2.01)
 LEAST_RIDGE = 3e-5
 """As a share of the kernel's diagonal. A smaller ridge is lost in float32's rounding."""
@@ -31,6 +33,7 @@ def kernel_width(similarity: Float[Array, "*groups n n"]) -> Float[Array, "*grou
     return jax.lax.bitcast_convert_type(bits, jnp.float32)
 
 
+@full_precision
 def stein_score(z: Float[Array, "*groups n d"], ridge: float = 0.01) -> Float[Array, "*groups n d"]:
     """Estimate ∇ log q at each of ``n`` unit vectors, with the von Mises-Fisher kernel.
 
@@ -40,7 +43,7 @@ def stein_score(z: Float[Array, "*groups n d"], ridge: float = 0.01) -> Float[Ar
     :data:`LEAST_RIDGE`, which the default meets at kernel widths above 0.17.
     """
     z = jax.lax.stop_gradient(z.astype(jnp.float32))
-    similarity = jnp.matmul(z, z.mT, precision="highest")
+    similarity = z @ z.mT
     width = kernel_width(similarity)[..., None, None]
     kernel = jnp.exp(similarity / width)
     gradients = z * kernel.sum(-1, keepdims=True) / width

@@ -132,4 +132,5 @@ class COMET(TwoStage):
             grouped(batch["night"]),
             *hierarchical_contrastive(views),
         )
-        return jnp.stack(values) @ jnp.array(self.weights), dict(zip(_TERMS, values, strict=True))
+        total = jnp.sum(jnp.stack(values) * jnp.array(self.weights))
+        return total, dict(zip(_TERMS, values, strict=True))

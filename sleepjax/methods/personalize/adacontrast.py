@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, Int
 from sleepjax.core.errors import require
 from sleepjax.losses.classification import cross_entropy, masked_mean
 from sleepjax.losses.contrastive import unit
+from sleepjax.losses.precision import full_precision
 from sleepjax.methods.augment import Augmentation
 from sleepjax.methods.base import Phase
 from sleepjax.methods.personalize.source_free import QUICK, STRONG, TEN_PASSES, WEAK, SourceFree
@@ -32,12 +33,14 @@ class Bank(NamedTuple):
     def push(self, new: "Bank") -> "Bank":
         return jax.tree.map(lambda a, b: jnp.concatenate([a, b])[: len(b)], new, self)
 
+    @full_precision
     def vote(self, features: Float[Array, "n d"], neighbors: int) -> Int[Array, " n"]:
         """The stage with the most probability among the nearest rows by cosine."""
         filled = self.epoch >= 0
         _, nearest = jax.lax.top_k(jnp.where(filled, features @ self.features.T, -2), neighbors)
         return (self.probabilities * filled[:, None])[nearest].sum(1).argmax(-1)
 
+    @full_precision
     def contrast(self, queries: Float[Array, "n d"], own: "Bank", y: Array) -> Float[Array, " n"]:
         """InfoNCE of each query for its own key, against other epochs of other stages."""
         others = (self.epoch >= 0) & (self.epoch != own.epoch[:, None])
@@ -104,11 +107,11 @@ class AdaContrast(SourceFree):
             bank, logits = state.extra.memory.push(new), rows(strong.logits)
             y = bank.vote(new.features, self.neighbors)
             queries = unit(rows(strong.features)) / self.temperature
-            shares = mask @ jax.nn.softmax(logits) / jnp.maximum(mask.sum(), 1)
+            shares = (mask[:, None] * jax.nn.softmax(logits)).sum(0) / jnp.maximum(mask.sum(), 1)
             terms = {
                 "pseudo": cross_entropy(logits, y, mask=mask),
                 "contrastive": masked_mean(bank.contrast(queries, new, y), mask),
-                "diversity": shares @ jnp.log(shares + 1e-8),
+                "diversity": jnp.sum(shares * jnp.log(shares + 1e-8)),
             }
             value = terms["pseudo"] + terms["contrastive"] + self.diversity * terms["diversity"]
             return value, Lesson(terms, bank)

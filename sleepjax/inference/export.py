@@ -10,6 +10,7 @@ from jaxtyping import Array
 from sleepjax.core.errors import import_extra, require
 from sleepjax.inference.model import TrainedModel
 from sleepjax.io.exports.common import writing
+from sleepjax.networks.layers.platform import TEXTBOOK, platform, tuned_for
 
 
 def export_model(
@@ -39,7 +40,9 @@ def export_model(
     def probabilities(x: Array) -> Array:
         return jax.nn.softmax(network(x[None]).logits[0] / model.temperature)
 
+    chosen, *others = platforms or [platform()]
     window = jax.ShapeDtypeStruct((network.window, *model.spec.shape), jnp.float32)
-    program = jax.export.export(jax.jit(probabilities), platforms=platforms)(window)
+    with tuned_for(TEXTBOOK if others else chosen):
+        program = jax.export.export(jax.jit(probabilities), platforms=platforms)(window)
     with writing(path) as scratch:
         scratch.write_bytes(program.serialize())

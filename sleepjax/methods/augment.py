@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -10,8 +11,10 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from sleepjax.core import InputSpec
 from sleepjax.core.errors import require
 from sleepjax.data.front_end import TYPICAL_UV
+from sleepjax.networks.layers.platform import per_device, platform
 
 _NOTCH_WIDTH_HZ, _NOTCH_RINGS_S = 2.0, 2.0
+_BASE = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +70,7 @@ class Augmentation:
             return self.probability > 0
         return any((self.feature_offset, self.feature_scale, self.feature_noise))
 
+    @jax.named_scope("augmentation")
     def __call__(
         self, x: Float[Array, "b l ..."], spec: InputSpec, key: PRNGKeyArray
     ) -> Float[Array, "b l ..."]:
@@ -110,8 +114,19 @@ class Augmentation:
 def shift(x: Float[Array, "n s c"], steps: Array, reach: int) -> Float[Array, "n s c"]:
     """Delay each epoch by its ``steps``, at most ``reach`` either way, filling with zeros."""
     padded = jnp.pad(x, ((0, 0), (reach, reach), (0, 0)))
-    cut = jax.vmap(lambda row, start: jax.lax.dynamic_slice_in_dim(row, start, x.shape[1]))
-    return cut(padded, reach - steps)
+    starts, length = reach - steps, x.shape[1]
+    if platform() != "tpu":
+        return jax.vmap(partial(jax.lax.dynamic_slice_in_dim, slice_size=length))(padded, starts)
+    # A TPU would loop over the rows. This moves them all at once, by each digit of their starts.
+    for place in reversed(range(math.ceil(math.log(2 * reach + 1, _BASE)))):
+        unit = _BASE**place
+        kept, digits = length + unit - 1, starts // unit % _BASE
+        padded = jnp.pad(padded, ((0, 0), (0, length + _BASE * unit - 1 - padded.shape[1]), (0, 0)))
+        options = [padded[:, digit * unit :][:, :kept] for digit in range(_BASE)]
+        padded = jax.lax.select_n(
+            jnp.broadcast_to(digits[:, None, None], options[0].shape), *options
+        )
+    return padded
 
 
 def notch(x: Float[Array, "n s c"], center_hz: Array, sfreq: float) -> Float[Array, "n s c"]:
@@ -127,8 +142,11 @@ def notch(x: Float[Array, "n s c"], center_hz: Array, sfreq: float) -> Float[Arr
     cosine = jnp.cos(2 * jnp.pi * center_hz / sfreq)[:, None, None]
     zeros = gain * (1 - 2 * cosine * delay + delay**2)
     poles = 1 - 2 * gain * cosine * delay + (2 * gain - 1) * delay**2
-    spectrum = jnp.fft.rfft(x.mT, length) * zeros / poles
-    return jnp.fft.irfft(spectrum, length).mT[:, : x.shape[1]]
+
+    def filtered(x: Array, response: Array) -> Array:
+        return jnp.fft.irfft(jnp.fft.rfft(x.mT, length) * response, length).mT[:, : x.shape[1]]
+
+    return per_device(filtered, x, zeros / poles)
 
 
 def _between(share: Array, low: float, high: float) -> Array:

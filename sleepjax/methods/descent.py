@@ -34,6 +34,7 @@ class Optimizer:
     def init(self, params: Arrays) -> optax.OptState:
         return self._transform().init(under(params, self.trains))
 
+    @jax.named_scope("optimizer")
     def update(
         self, grads: Arrays, moments: optax.OptState, state: State, scale: Array | float = 1.0
     ) -> tuple[Arrays, optax.OptState]:

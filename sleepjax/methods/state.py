@@ -8,6 +8,7 @@ from flax import nnx
 from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
 from sleepjax.networks.base import Network
+from sleepjax.networks.layers.names import name_layers
 from sleepjax.networks.variables import Arrays, Skeleton
 
 Batch = Mapping[str, Any]
@@ -78,5 +79,6 @@ class Blueprint(Skeleton[Model]):
     """
 
     def __init__(self, model: Model) -> None:
+        name_layers(model)
         super().__init__(model)
         self.network = model.network

@@ -173,6 +173,7 @@ class Network(nnx.Module):
         features = self.contextualize(self.context_maps(maps), mode)
         return Output(maps, self.pool(maps), features, self.classify(features, mode))
 
+    @jax.named_scope("network.encoder")
     def encode(self, x: Float[Array, "n ..."], mode: Mode) -> Maps:
         """The (n, t, d) maps of lone epochs."""
         mode.rematerialize = self.config.rematerialize
@@ -194,6 +195,7 @@ class Network(nnx.Module):
         """Those of the encoder's maps that the context reads."""
         return tuple(maps[level] for level in self.context.levels)
 
+    @jax.named_scope("network.context")
     def contextualize(self, maps: Maps, mode: Mode) -> Float[Array, "b p d"]:
         """Features from the :meth:`context_maps` of windows."""
         mode.rematerialize = self.config.rematerialize
@@ -201,6 +203,7 @@ class Network(nnx.Module):
         windows = tuple(_fold(m.astype(self.config.precision), size) for m in maps)
         return self.context(windows, mode).reshape(len(maps[0]), -1, self.context.dim).astype("f4")
 
+    @jax.named_scope("network.classifier")
     def classify(
         self, features: Float[Array, "b p d"], mode: Mode, classifier: Classifier | None = None
     ) -> Float[Array, "b p classes"]:
@@ -228,6 +231,7 @@ class Network(nnx.Module):
         return fit + self.penalty(output, mode)
 
 
+@jax.named_scope("input")
 def fill_masked(x: Num[Array, "b l ..."], mask: Bool[Array, "b l"]) -> Num[Array, "b l ..."]:
     """Replace each masked epoch by the nearest unmasked one of its row, or by zeros if none."""
     if mask.shape[1] > 1:

@@ -13,9 +13,9 @@ from sleepjax.core.errors import require
 from sleepjax.networks.base import Classifier, Context, Encoder, Maps, Network
 from sleepjax.networks.layers.dropout import dropout
 from sleepjax.networks.layers.linear import Linear
-from sleepjax.networks.layers.lstm import BatchNormLSTM
 from sleepjax.networks.layers.mode import Mode
 from sleepjax.networks.layers.moments import RunningMoments
+from sleepjax.networks.layers.norm_lstm import BatchNormLSTM
 from sleepjax.networks.layers.spectrogram import FilterBank, fft_size, log_spectrogram
 from sleepjax.networks.layers.weights import Rng, param, uniform
 from sleepjax.networks.parts.decay import DecayedNetwork

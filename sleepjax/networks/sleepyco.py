@@ -13,9 +13,8 @@ from sleepjax.core import InputSpec
 from sleepjax.core.errors import require
 from sleepjax.losses.classification import cross_entropy
 from sleepjax.networks.base import Classifier, Context, Encoder, Maps, Network
-from sleepjax.networks.layers.block import Block, ConvStack, Pool
+from sleepjax.networks.layers.block import Block, ConvStack, Pool, run_blocks
 from sleepjax.networks.layers.conv import max_pool
-from sleepjax.networks.layers.fused import Deferred
 from sleepjax.networks.layers.linear import Linear
 from sleepjax.networks.layers.mode import Mode
 from sleepjax.networks.layers.transformer import TransformerLayer, distance_bias, sinusoids
@@ -126,7 +125,7 @@ class _SleePyCo(Network):
     def pool(self, maps: Maps) -> tuple[Float[Array, "b l d"], ...]:
         if not self.joins_epochs:
             return super().pool(maps)
-        means = (_shares(self.window, m.shape[2]) @ m.astype(jnp.float32) for m in maps)
+        means = (jnp.matmul(_shares(self.window, m.shape[2]), m, precision="highest") for m in maps)
         return tuple(m.reshape(len(m), -1, m.shape[-1]) for m in means)
 
     def context_maps(self, maps: Maps) -> Maps:
@@ -167,10 +166,8 @@ class _Trunk(Encoder):
             self.stages.append(ConvStack((spec.shape[1], *config.widths)[stage], blocks, rng))
 
     def __call__(self, x: Float[Array, "n time channels"], mode: Mode) -> Maps:
-        early = Deferred.of(x)
-        for stage in self.stages[:3]:
-            early = stage.defer(early, mode)[-1]
-        maps = [early.value()]
+        early = [block for stage in self.stages[:3] for block in stage.blocks]
+        maps = [run_blocks(early, x, mode)[-1]]
         for stage, size in zip(self.stages[3:], self.pools, strict=True):
             maps.append(stage(max_pool(maps[-1], size, size, "same", 0.0), mode)[-1])
         return tuple(maps)

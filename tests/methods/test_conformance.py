@@ -1,12 +1,14 @@
 """What every method in the catalogue must do."""
 
 import dataclasses
+import re
 from unittest.mock import Mock
 
 import chex
 import jax
 import numpy as np
 import pytest
+from jax.extend.core import jaxprs_in_params
 from jax.sharding import AbstractMesh, AxisType, NamedSharding, PartitionSpec
 
 from sleepjax.inference.model import TrainedModel
@@ -16,7 +18,7 @@ from sleepjax.methods import METHODS, make_method, make_plan
 from sleepjax.networks.architecture import Architecture
 from sleepjax.networks.layers.platform import tuned_for
 from sleepjax.training import Job, fit
-from tests.support import QUIET, TINY, VECTORS, assert_same_model, distinct_steps
+from tests.support import QUIET, ROOT, TINY, VECTORS, assert_same_model, distinct_steps
 
 FEATURES = Architecture.named("features", VECTORS, "small", TINY)
 
@@ -76,8 +78,20 @@ def test_a_method_trains_compiles_once_ignores_masked_epochs_and_is_saved(
     assert np.isfinite(predict(loaded, tiny_store.select(["p0"]))).all()
 
 
+def rounded_products(jaxpr):
+    """Where the products at default precision are, other than in a network or a discriminator."""
+    for equation in jaxpr.eqns:
+        for inner in jaxprs_in_params(equation.params):
+            yield from rounded_products(inner)
+        if equation.primitive.name == "dot_general" and not equation.params["precision"]:
+            files = (frame.file_name for frame in equation.source_info.traceback.frames)
+            own = next(file for file in files if file.startswith(str(ROOT / "sleepjax")))
+            if not re.search(r"/networks/|/adapt/adversarial", own):
+                yield own
+
+
 @pytest.mark.parametrize("name", STEPPED)
-def test_a_step_lowers_for_eight_accelerators_with_no_host_callback(name):
+def test_a_step_lowers_for_eight_accelerators_with_exact_losses_and_no_host_callback(name):
     mesh = AbstractMesh((8,), ("devices",), axis_types=(AxisType.Auto,))
 
     def spread(tree, *axes):
@@ -96,6 +110,7 @@ def test_a_step_lowers_for_eight_accelerators_with_no_host_callback(name):
         }
         with tuned_for("gpu"):
             traced = jax.jit(step).trace(spread(state), placed)
+        assert not list(rounded_products(traced.jaxpr))
         for platform in ("tpu", "cuda"):
             text = traced.lower(lowering_platforms=(platform,)).as_text()
             assert "mhlo.num_partitions = 8" in text

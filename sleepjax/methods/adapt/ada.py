@@ -65,10 +65,8 @@ class _TwoClassifiers(ADA):
 
         return state._replace(params=copied(state.params), stats=copied(state.stats))
 
-    def forward(self, model: Model, batches: Batches, state: State) -> tuple[Domain, Domain]:
-        with _source_classifier(model) as network:
-            source = self.run(network, batches["source"], state, source=True)
-        return source, self.run(model.network, batches["target"], state, source=False)
+    def _classifier_of_source(self, model: Model) -> Classifier:
+        return cast(Classifier, model.heads[_SOURCE])
 
     def terms(self, model: Model, source: Domain, target: Domain) -> Terms:
         with _source_classifier(model):

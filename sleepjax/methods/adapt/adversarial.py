@@ -17,6 +17,7 @@ from sleepjax.methods.base import Phase, Stream
 from sleepjax.methods.descent import Optimizer, gradient
 from sleepjax.methods.state import Batches, Blueprint, Metrics, Model, State
 from sleepjax.networks.base import Network
+from sleepjax.networks.layers.names import named
 from sleepjax.networks.layers.weights import Rng, uniform
 from sleepjax.networks.schedule import Schedule
 from sleepjax.networks.variables import under
@@ -143,6 +144,7 @@ class _Perceptrons(nnx.Module):
         self.kernels = nnx.List([uniform(rng, (copies, a, b), a) for a, b in pairwise(widths)])
         self.biases = nnx.List([uniform(rng, (copies, 1, b), a) for a, b in pairwise(widths)])
 
+    @named
     def __call__(self, evidence: Float[Array, "b p width"]) -> Float[Array, "b p"]:
         x = evidence.reshape(-1, self.copies, evidence.shape[-1]).swapaxes(0, 1)
         for i, (kernel, bias) in enumerate(zip(self.kernels, self.biases, strict=True)):

@@ -15,14 +15,15 @@ from sleepjax.methods.base import Phase, Stream
 from sleepjax.methods.descent import descent_phase
 from sleepjax.methods.state import Batch, Batches, Blueprint, Metrics, Model, State
 from sleepjax.methods.supervised import view, window_stream
-from sleepjax.networks.base import Network, Output
+from sleepjax.networks.base import Classifier, Network, Output
 from sleepjax.networks.layers.mode import Mode
 from sleepjax.networks.schedule import Schedule
+from sleepjax.networks.together import forward_together
 
 Terms = dict[str, tuple[Array | float, Array]]
 """The weight and the value of each term of a loss, by the name under which it is logged."""
 
-_ROWS = 128
+_ROWS, _DOMAINS = 128, ("source", "target")
 _ADAST_PASSES = Schedule(
     batch_size=128, passes=30, betas=(0.5, 0.99), weight_decay=3e-4, decay="step", decay_at=1 / 3
 )
@@ -87,6 +88,12 @@ class Alignment(Transfer):
 
     def run(self, network: Network, batch: Batch, state: State, *, source: bool) -> Domain:
         """One domain's forward pass, in training mode."""
+        batch, x, mode = self._input(network, batch, state, source=source)
+        return Domain(batch, x, mode, network(x, mode), network.predicted(batch["mask"]))
+
+    def _input(
+        self, network: Network, batch: Batch, state: State, *, source: bool
+    ) -> tuple[Batch, Array, Mode]:
         key = jax.random.fold_in(state.key, 2 + source)
         mode = Mode(batch_stats=source or self.statistics != "source", key=key, source=source)
         if self.statistics == "target":
@@ -96,13 +103,25 @@ class Alignment(Transfer):
                 batch["y"], network.spec.n_classes, self.balance, jax.random.fold_in(key, 3)
             )
             batch = {**batch, "y": y}
-        x = view(network, batch, self.augmentation, key)
-        return Domain(batch, x, mode, network(x, mode), network.predicted(batch["mask"]))
+        return batch, view(network, batch, self.augmentation, key), mode
 
     def forward(self, model: Model, batches: Batches, state: State) -> tuple[Domain, Domain]:
         """The source's forward pass, then the target's."""
-        source = self.run(model.network, batches["source"], state, source=True)
-        return source, self.run(model.network, batches["target"], state, source=False)
+        network = model.network
+        given = [self._input(network, batches[d], state, source=d == "source") for d in _DOMAINS]
+        _, inputs, modes = zip(*given, strict=True)
+        outputs = forward_together(
+            network, inputs, modes, (self._classifier_of_source(model), None)
+        )
+        source, target = (
+            Domain(batch, x, mode, output, network.predicted(batch["mask"]))
+            for (batch, x, mode), output in zip(given, outputs, strict=True)
+        )
+        return source, target
+
+    def _classifier_of_source(self, model: Model) -> Classifier | None:
+        """The source's classifier, if it is not the network's."""
+        return None
 
     def terms(self, model: Model, source: Domain, target: Domain) -> Terms:
         return {"source": (1.0, model.network.loss(source.output, source.batch["y"], source.mode))}

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 from sleepjax.core import InputSpec
 from sleepjax.networks.addons.base import Addon
 from sleepjax.networks.base import Network
+from sleepjax.networks.layers.platform import per_device
 from sleepjax.networks.layers.weights import Rng, statistic
 
 
@@ -50,5 +51,9 @@ class _Filter(nnx.Module):
         reach = self.taps.shape[0] // 2
         padded = jnp.pad(x.mT, ((0, 0), (0, 0), (reach, reach)), "reflect")
         length = padded.shape[-1]
-        spectrum = jnp.fft.rfft(padded) * jnp.fft.rfft(self.taps[...].T, length)
-        return jnp.fft.irfft(spectrum, length)[..., 2 * reach :].mT
+
+        def filtered(taps: Array, rows: Array) -> Array:
+            spectrum = jnp.fft.rfft(rows) * jnp.fft.rfft(taps.T, length)
+            return jnp.fft.irfft(spectrum, length)[..., 2 * reach :].mT
+
+        return per_device(filtered, padded, shared=(self.taps[...],))

@@ -1,6 +1,7 @@
 """ADAST's model on any network: an attention for each domain, and two classifiers."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import jax
@@ -102,7 +103,10 @@ class _ByDomain(nnx.Module):
         self.source, self.target = nnx.clone(attention), attention
 
     def __call__(self, x: Float[Array, "n tokens d"], mode: Mode) -> Float[Array, "n tokens d"]:
-        return (self.source if mode.source else self.target)(x, mode)
+        # Chosen by value, since the domain is traced where both run under one vmap.
+        target, structure = jax.tree.flatten(self.target)
+        chosen = map(partial(jnp.where, mode.source), jax.tree.leaves(self.source), target)
+        return jax.tree.unflatten(structure, chosen)(x, mode)
 
 
 class _Attended(Context):

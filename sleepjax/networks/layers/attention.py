@@ -1,26 +1,24 @@
-"""Dot-product attention: written out when short, and in blocks or by cuDNN when long."""
+"""Dot-product attention: written out when short, and a part at a time or by cuDNN when long."""
 
-import math
-from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
+from sleepjax.networks.layers.cpu.attention import attend_by_head
 from sleepjax.networks.layers.dropout import dropout
 from sleepjax.networks.layers.mode import Mode
-from sleepjax.networks.layers.platform import chunk_rows, has_cudnn_attention, platform
+from sleepjax.networks.layers.platform import TEXTBOOK, has_cudnn_attention, per_device, platform
 
-_Columns = Float[Array, "groups rows width queries"]
-_Blocks = Float[Array, "groups blocks rows keys width"]
+_Groups = Float[Array, "groups heads width tokens"]
 
-_LONG, _LN2 = 128, math.log(2)
-_SAFE = 90.0
-"""Weights between 2 ** ±90 leave float32 room for their sums and for their smallest terms."""
-# 2 ** x on [0, 1], highest power first, to a relative error of 2e-7.
-_EXP2 = 1.8775767e-3, 8.9893397e-3, 5.5826318e-2, 0.24015361, 0.69315308, 0.99999994
+WITHOUT_CUDNN = "long_attention"
+"""The name on the operations that cuDNN would replace, on a GPU that has it."""
+
+_LONG = 128
+# A TPU keeps that many in its on-chip memory. A GPU cannot, and so wants few launches.
+_SCORES_AT_ONCE = {"tpu": 12_000_000, "gpu": 100_000_000}
 
 
 def attend(
@@ -36,119 +34,69 @@ def attend(
     """Attention with scores times ``scale`` (1/√width by default) and dropout ``rate``."""
     width = query.shape[-1]
     scale = width**-0.5 if scale is None else scale
-    if key.shape[1] < _LONG or bias is not None or (rate and mode.key is not None):
-        scores = jnp.einsum("nqhd,nkhd->nhqk", query * scale, key).astype(jnp.float32)
+    is_plain = bias is None and not (rate and mode.key is not None)
+    if key.shape[1] < _LONG or not is_plain or platform() == TEXTBOOK:
+        scores = _product("nqhd,nkhd->nhqk", query * scale, key)
         weights = dropout(jax.nn.softmax(scores if bias is None else scores + bias), rate, mode)
         return jnp.einsum("nhqk,nkhd->nqhd", weights.astype(value.dtype), value)
+    if platform() == "cpu":
+        return attend_by_head(query * scale, key, value)
     fits_cudnn = query.dtype == jnp.bfloat16 and width == value.shape[-1] in range(8, 129, 8)
     if fits_cudnn and has_cudnn_attention():
         return jax.nn.dot_product_attention(query, key, value, scale=scale, implementation="cudnn")
-    return _in_blocks(query * (scale / _LN2), key, value)
+    return per_device(_in_groups, query * scale, key, value)
 
 
-def _in_blocks(query: Array, key: Array, value: Array) -> Array:
-    """One head of the batch at a time; on a CPU, as many heads or keys as suit the cache."""
+@jax.named_scope(WITHOUT_CUDNN)
+def _in_groups(query: Array, key: Array, value: Array) -> Array:
+    """A few heads at a time. Tokens go last, since a narrow head would leave most lanes empty."""
     (n, queries, heads, _), keys = query.shape, key.shape[1]
-    rows = chunk_rows(n * heads, queries * keys)
-    rows = n if rows == n * heads else rows
-    block = chunk_rows(keys, rows * queries)
-
-    def grouped(x: Array) -> Array:
-        return jnp.moveaxis(x, 2, 0).reshape(-1, rows, *x.shape[1::2])
-
-    def blocked(x: Array) -> Array:
-        return grouped(x).reshape(-1, rows, keys // block, block, x.shape[-1]).swapaxes(1, 2)
-
-    # Softmax ignores what all keys share. Without it, no query's highest score is below zero.
-    key -= jax.lax.stop_gradient(key.mean(1, keepdims=True))
-    mixed = _mix(grouped(query).mT, blocked(key), blocked(value))
-    return mixed.reshape(heads, n, -1, queries).transpose(1, 3, 0, 2)
+    fitting = _SCORES_AT_ONCE.get(platform(), _SCORES_AT_ONCE["gpu"]) // (queries * keys)
+    size = max(i for i in range(1, max(fitting, 1) + 1) if n * heads % i == 0)
+    grouped = (x.transpose(0, 2, 3, 1) for x in (query, key, value))
+    mixed = _mix(*(x.reshape(-1, size, *x.shape[2:]) for x in grouped))
+    return mixed.reshape(n, heads, -1, queries).transpose(0, 3, 1, 2)
 
 
 @jax.custom_vjp
-def _mix(query: _Columns, key: _Blocks, value: _Blocks) -> _Columns:
-    """Attention with scores to base 2 and centred keys. No block's weights outlive its turn."""
+def _mix(query: _Groups, key: _Groups, value: _Groups) -> _Groups:
+    """As in FlashAttention, no weights are stored: the backward pass computes them again."""
     return _mix_forward(query, key, value)[0]
 
 
-def _mix_forward(query: _Columns, key: _Blocks, value: _Blocks) -> tuple[_Columns, Any]:
-    def add(total: Array, whole: Any, block: Any) -> tuple[Array, None]:
-        (query, offset), (key, value) = whole, block
-        return total + _product(value.mT, _exp2(_product(key, query) - offset)), None
+def _mix_forward(query: _Groups, key: _Groups, value: _Groups) -> tuple[_Groups, Any]:
+    def group(arrays: tuple[Array, ...]) -> tuple[Array, Array]:
+        query, key, value = arrays
+        scores = _product("hdq,hdk->hkq", query, key)
+        highest = scores.max(1, keepdims=True)
+        sums = _product("hkq,hdk->hdq", jnp.exp(scores - highest), value)
+        return (sums[:, :-1] / sums[:, -1:]).astype(value.dtype), highest + jnp.log(sums[:, -1:])
 
     # One more value, of 1, sums the weights in the same product.
-    offset, counted = (
-        _offset(query, key),
-        jnp.concatenate([value, jnp.ones_like(value[..., :1])], -1),
-    )
-    sums, _ = _sweep(add, counted.shape[-1], (query, offset), (key, counted))
-    output = (sums[:, :, :-1] / sums[:, :, -1:]).astype(value.dtype)
-    return output, (query, key, value, output, offset + jnp.log2(sums[:, :, -1:]))
+    counted = jnp.concatenate([value, jnp.ones_like(value[:, :, :1])], 2)
+    output, log_total = jax.lax.map(group, (query, key, counted))
+    return output, (query, key, value, output, log_total)
 
 
-def _mix_backward(saved: Any, d_output: _Columns) -> tuple[_Columns, _Blocks, _Blocks]:
-    def add(d_query: Array, whole: Any, block: Any) -> tuple[Array, Any]:
-        (query, d_output, log_total, mean), (key, value) = whole, block
-        weights = _exp2(_product(key, query) - log_total)
-        d_scores = weights * (_product(value, d_output) - mean)
-        d_block = _product(d_scores, query.mT), _product(weights, d_output.mT)
-        return d_query + _product(key.mT, d_scores), d_block
+def _mix_backward(saved: Any, d_output: _Groups) -> tuple[_Groups, ...]:
+    def group(arrays: tuple[Array, ...]) -> tuple[Array, ...]:
+        query, key, value, d_output, log_total, mean = arrays
+        weights = jnp.exp(_product("hdq,hdk->hkq", query, key) - log_total)
+        d_scores = weights * (_product("hdq,hdk->hkq", d_output, value) - mean)
+        return (
+            _product("hkq,hdk->hdq", d_scores, key).astype(query.dtype),
+            _product("hkq,hdq->hdk", d_scores, query).astype(key.dtype),
+            _product("hkq,hdq->hdk", weights, d_output).astype(value.dtype),
+        )
 
-    query, key, value, output, log_total = saved
-    whole = query, d_output, log_total, (d_output * output).sum(2, jnp.float32, keepdims=True)
-    d_query, (d_key, d_value) = _sweep(add, query.shape[2], whole, (key, value))
-    dtype = value.dtype
-    return (d_query * _LN2).astype(dtype), (d_key * _LN2).astype(dtype), d_value.astype(dtype)
+    *inputs, output, log_total = saved
+    mean = (d_output.astype(jnp.float32) * output).sum(2, keepdims=True)
+    return jax.lax.map(group, (*inputs, d_output, log_total, mean))
 
 
 _mix.defvjp(_mix_forward, _mix_backward)
 
 
-def _offset(query: _Columns, key: _Blocks) -> _Columns:
-    """What to take from each query's scores, so that the highest is within ±``_SAFE``.
-
-    The lengths of query and key bound it. Only if they are too long must it be searched for.
-    """
-
-    def highest(top: Array, whole: Any, key: Array) -> tuple[Array, None]:
-        return jnp.maximum(top, _product(key, whole[0]).max(1, keepdims=True)), None
-
-    longest = jnp.square(key.astype(jnp.float32)).sum(-1).max((1, 3))[..., None, None]
-    bound = jnp.sqrt(longest * jnp.square(query.astype(jnp.float32)).sum(2, keepdims=True))
-    return jax.lax.cond(
-        bound.max() <= 2 * _SAFE,
-        lambda: jnp.maximum(bound - _SAFE, 0),
-        lambda: _sweep(highest, 1, (query,), key)[0],
-    )
-
-
-def _sweep(body: Callable[..., Any], width: int, whole: Any, blocks: Any) -> Any:
-    """In each group, scan ``body(total, whole, block)`` over the blocks, from a total of zero."""
-
-    def group(arrays: Any) -> Any:
-        whole, blocks = arrays
-        zeros = jnp.zeros((len(whole[0]), width, whole[0].shape[-1]), jnp.float32)
-        return jax.lax.scan(lambda total, block: body(total, whole, block), zeros, blocks)
-
-    return jax.lax.map(group, (whole, blocks))
-
-
-def _product(a: Array, b: Array) -> Array:
-    """A float32 product, computed in the narrower of the two types."""
-    dtype = min(a.dtype, b.dtype, key=lambda dtype: dtype.itemsize)
-    return jnp.matmul(a.astype(dtype), b.astype(dtype), preferred_element_type=jnp.float32)
-
-
-def _exp2(x: Float[Array, "..."]) -> Float[Array, "..."]:
-    """2 ** x for x below 128. On a CPU, half the instructions of XLA's general routine."""
-    if platform() != "cpu":
-        return jnp.exp2(x)
-    x = jnp.where(x < -127, -127, x)
-    whole = jnp.floor(x)
-    fraction = x - whole
-    power = _EXP2[0] * fraction + _EXP2[1]
-    for coefficient in _EXP2[2:]:
-        power = power * fraction + coefficient
-    # The sum leaves the biased exponent in the lowest bits, and the shift moves it into place.
-    exponent = jax.lax.bitcast_convert_type(whole + np.float32(2**23 + 127), jnp.int32) << 23
-    return power * jax.lax.bitcast_convert_type(exponent, jnp.float32)
+def _product(axes: str, a: Array, b: Array) -> Array:
+    """A float32 product, computed in the type of ``b``."""
+    return jnp.einsum(axes, a.astype(b.dtype), b, preferred_element_type=jnp.float32)

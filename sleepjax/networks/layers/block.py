@@ -2,20 +2,25 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass
-from functools import partial, reduce
-from typing import Any, Literal
+from functools import partial
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
 from flax import nnx
 from jaxtyping import Array, Float
 
-from sleepjax.networks.layers.conv import Conv, output_length, with_fill
+from sleepjax.networks.layers.conv import Conv, convolve, max_pool, output_length, with_fill
+from sleepjax.networks.layers.cpu.block import run_in_chunks
 from sleepjax.networks.layers.dropout import drop, row_seeds
-from sleepjax.networks.layers.fused import Deferred, convolved, summarize
 from sleepjax.networks.layers.linear import MLP
 from sleepjax.networks.layers.mode import Mode
+from sleepjax.networks.layers.moments import Moments
+from sleepjax.networks.layers.names import named
 from sleepjax.networks.layers.norm import BatchNorm
+from sleepjax.networks.layers.patches import patch_moments, patches
+from sleepjax.networks.layers.platform import TEXTBOOK, platform
+from sleepjax.networks.layers.pooling import WIDEST_POOL, convolve_by_window, take_best
 from sleepjax.networks.layers.sliding import Padding, Sliding
 from sleepjax.networks.layers.weights import Rng, param
 
@@ -25,7 +30,7 @@ _ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
     "gelu": partial(jax.nn.gelu, approximate=False),
     "none": lambda x: x,
 }
-_TINY_PATCH = 8
+_FEW_TAPS = 8
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,10 @@ class Block:
             return length
         return output_length(length, self.pool.size, self.pool.stride, self.pool.padding)
 
+    def activate(self, x: Array, slope: Array | None) -> Array:
+        """The activation of ``x``; ``slope`` is a PReLU's."""
+        return _ACTIVATIONS[self.activation](x) if slope is None else jnp.where(x > 0, x, slope * x)
+
 
 class ConvBlock(nnx.Module):
     """The layer that a :class:`Block` describes."""
@@ -86,93 +95,113 @@ class ConvBlock(nnx.Module):
         self.slope = nnx.data(param([0.25]) if block.activation == "prelu" else None)
 
     def __call__(self, x: Float[Array, "n time n_in"], mode: Mode) -> Float[Array, "n out width"]:
-        return self.defer(Deferred.of(x), mode).value()
+        return run_blocks([self], x, mode)[-1]
 
-    def defer(self, x: Deferred, mode: Mode) -> Deferred:
-        """The block's output, with all that follows its pooling left for the reader to compute.
+    @named
+    def forward(self, x: Float[Array, "n time n_in"], mode: Mode) -> Float[Array, "n out width"]:
+        """The block anywhere but on a CPU."""
+        seeds = row_seeds(len(x), self.block.dropout, mode)
 
-        Pooling comes first, so that the rest works on fewer values. That is exact: the rest is a
-        function of one value that never rises and then falls, and so is greatest at a window's
-        highest or lowest value.
-        """
-        block, kernel, windows = self.block, self.conv.kernel[...], self.conv.windows(x.shape[1])
-        if block.size * x.shape[2] <= _TINY_PATCH and not (block.pool or block.gate):
-            return self._defer_whole(x.value(), mode)
-        pool = Sliding.over(windows.steps, *astuple(block.pool)[:3]) if block.pool else None
-        # Where the rest never falls, and keeps its direction, the highest value alone will do.
-        sign = 1.0 if self.norm is None or not pool else jnp.where(self.norm.scale[...] < 0, -1, 1)
-        batch_stats = self.norm is not None and mode.batch_stats
-        values, moments = summarize(
-            convolved(x, kernel * sign, windows),
-            pool,
-            lowest=block.activation in ("prelu", "gelu"),
-            moments=batch_stats or self.gate is not None,
-            rematerialize=mode.rematerialize,
-        )
-        batch = None
-        if batch_stats:
-            batch = sign * moments[0].mean(0), moments[1].mean(0) + moments[0].var(0)
-        scale, offset = self._affine(batch, x.shape[0] * windows.steps, mode)
-        scale = scale * sign
-        gate = None
-        if self.gate is not None:
-            gate = jax.nn.sigmoid(self.gate(moments[0] * scale + offset))[:, None]
-        dtype = x.dtype
+        def apply(x: Array) -> tuple[Array, Moments | None]:
+            form = self._textbook if platform() == TEXTBOOK else self._tuned
+            y, batch = form(x, self.norm is not None and mode.batch_stats)
+            return drop(y, self.block.dropout, seeds).astype(x.dtype), batch
 
-        def compute(rows: Any, shared: Any, seeds: Any) -> Array:
-            (values, gate), (scale, offset, slope) = rows, shared
-            if gate is not None:
-                scale, offset = scale * gate, offset * gate
-            y = reduce(jnp.maximum, [_activate(v * scale + offset, block, slope) for v in values])
-            if pool and block.pool:
-                y = with_fill(y, pool.padded(windows.steps), block.pool.fill)
-            return drop(y, block.dropout, seeds).astype(dtype)
+        y, batch = (jax.checkpoint(apply) if mode.rematerialize else apply)(x)
+        self.track(batch, x.shape, mode)
+        return y
 
-        seeds = row_seeds(x.shape[0], block.dropout, mode)
-        shared = scale, offset, self._slope()
-        return Deferred(compute, (values, gate), shared, seeds, values[0].shape, dtype)
+    def _textbook(self, x: Array, batch_stats: bool) -> tuple[Array, Moments | None]:
+        y = convolve(x, self.conv.kernel[...], self.conv.windows(x.shape[1]))
+        means, seen = _moments(y, y.shape[1])
+        batch = seen if batch_stats else None
+        scale, offset = self._gated(means, batch)
+        y, pool = self.activate(y * scale + offset).astype(x.dtype), self.block.pool
+        return max_pool(y, *astuple(pool)) if pool else y, batch
 
-    def _defer_whole(self, x: Float[Array, "n time n_in"], mode: Mode) -> Deferred:
-        """Defer a convolution of a few taps too: its moments follow from those of its patches."""
-        block, kernel, windows = self.block, self.conv.kernel[...], self.conv.windows(x.shape[1])
-        batch, dtype = None, x.dtype
-        if self.norm is not None and mode.batch_stats:
-            taps = jnp.stack(windows.taps(windows.strides(x.astype(jnp.float32))))
-            patches = jnp.moveaxis(taps, -1, 1).reshape(block.size * x.shape[2], -1)
-            matrix, mean = kernel.reshape(len(patches), -1), patches.mean(1, keepdims=True)
-            centered = patches - mean
-            covariance = (centered[:, None] * centered).mean(-1)
-            var = (matrix[:, None] * covariance[..., None] * matrix).sum((0, 1))
-            batch = (mean * matrix).sum(0), jnp.maximum(var, 0)
-        scale, offset = self._affine(batch, len(x) * windows.steps, mode)
-        y = convolved(Deferred.of(x), kernel * scale, windows)
-        convolve = y.compute
+    def _tuned(self, x: Array, batch_stats: bool) -> tuple[Array, Moments | None]:
+        """Keep the largest arrays out of memory: a stem's, and those just before pooling."""
+        kernel, windows = self.conv.kernel[...], self.conv.windows(x.shape[1])
+        if self.has_few_taps:
+            taps = patches(x, windows)
+            batch = patch_moments(taps, kernel) if batch_stats else None
+            scale, offset = self.affine(batch)
+            rows = (kernel * scale).reshape(len(taps), -1)
+            y = sum((tap[..., None] * row for tap, row in zip(taps, rows, strict=True)), offset)
+            return self.activate(y), batch
+        pool = self.pooling(windows.steps)
+        if pool is None or self.block.pool is None or not pool.stride == pool.size <= WIDEST_POOL:
+            return self._textbook(x, batch_stats)
+        y, inside = convolve_by_window(x, kernel, windows, pool)
+        means, seen = _moments(jnp.where(inside, y, 0), windows.steps)
+        batch = seen if batch_stats else None
+        scale, offset = self._gated(means, batch)
+        peak = take_best(y, inside, lambda values: self.activate(values * scale + offset))
+        y = self.activate(peak[:, : pool.steps] * scale + offset)
+        return with_fill(y, pool.padded(windows.steps), self.block.pool.fill), batch
 
-        def compute(rows: Any, shared: Any, seeds: Any) -> Array:
-            weights, offset, slope = shared
-            activated = _activate(convolve(rows, weights, None) + offset, block, slope)
-            return drop(activated, block.dropout, seeds).astype(dtype)
+    def _gated(self, means: Float[Array, "n width"], batch: Moments | None) -> tuple[Array, Array]:
+        """:meth:`affine`, times the gate that each row's ``means`` open."""
+        scale, offset = self.affine(batch)
+        if self.gate is None:
+            return scale, offset
+        gate = jax.nn.sigmoid(self.gate(means * scale + offset))[:, None]
+        return scale * gate, offset * gate
 
-        seeds = row_seeds(len(x), block.dropout, mode)
-        return y._replace(compute=compute, shared=(y.shared, offset, self._slope()), seeds=seeds)
+    @property
+    def has_few_taps(self) -> bool:
+        """Whether the output is cheaper to compute again, wherever it is read, than to store."""
+        size, n_in, _ = self.conv.kernel.shape
+        return size * n_in <= _FEW_TAPS and not (self.block.pool or self.block.gate)
 
-    def _affine(self, batch: tuple[Array, Array] | None, count: int, mode: Mode) -> tuple[Any, Any]:
-        """Bias and batch norm as one scale and offset, given the moments before the bias."""
-        bias = 0.0 if self.conv.bias is None else self.conv.bias[...]
+    def pooling(self, steps: int) -> Sliding | None:
+        """Where the pool lies on the convolution's ``steps``."""
+        pool = self.block.pool
+        return Sliding.over(steps, pool.size, pool.stride, pool.padding) if pool else None
+
+    def affine(self, batch: Moments | None) -> tuple[Array, Array]:
+        """Bias and batch norm as one scale and offset. ``batch`` is from before the bias."""
         if self.norm is None:
-            return jnp.float32(1), jnp.float32(bias)
-        mean, var = batch or (self.norm.mean[...] - bias, self.norm.var[...])
-        if batch:
-            self.norm.track(mean + bias, var, count, mode)
+            return jnp.float32(1), jnp.float32(self._bias())
+        mean, var = batch or (self.norm.mean[...] - self._bias(), self.norm.var[...])
         scale = self.norm.gain(var)
         return scale, self.norm.bias[...] - mean * scale
 
-    def _slope(self) -> Array | None:
-        return None if self.slope is None else self.slope[...]
+    def track(self, batch: Moments | None, shape: tuple[int, ...], mode: Mode) -> None:
+        """Update the running statistics with the moments that an input of ``shape`` gave."""
+        if batch and self.norm is not None:
+            count = shape[0] * self.conv.windows(shape[1]).steps
+            self.norm.track(batch[0] + self._bias(), batch[1], count, mode)
+
+    def activate(self, x: Array) -> Array:
+        return self.block.activate(x, None if self.slope is None else self.slope[...])
+
+    def _bias(self) -> Array | float:
+        return 0.0 if self.conv.bias is None else self.conv.bias[...]
 
 
-def _activate(x: Array, block: Block, slope: Array | None) -> Array:
-    return _ACTIVATIONS[block.activation](x) if slope is None else jnp.where(x > 0, x, slope * x)
+def _moments(y: Float[Array, "n ... width"], steps: int) -> tuple[Float[Array, "n width"], Moments]:
+    """Each row's mean, and the batch's mean and variance, from one pass over ``y``.
+
+    The variance cancels if the mean is far above the spread, but an accelerator's products have
+    rounded more away by then.
+    """
+    y, axes = y.astype(jnp.float32), tuple(range(1, y.ndim - 1))
+    means, square = y.sum(axes) / steps, jnp.square(y).sum((0, *axes)) / (len(y) * steps)
+    mean = means.mean(0)
+    return means, (mean, jnp.maximum(square - jnp.square(mean), 0))
+
+
+def run_blocks(
+    blocks: Sequence[ConvBlock], x: Float[Array, "n time n_in"], mode: Mode
+) -> tuple[Array, ...]:
+    """The output of each of ``blocks`` in a row. Unused ones cost nothing."""
+    if platform() == "cpu":
+        return run_in_chunks(blocks, x, mode)
+    outputs = [x]
+    for block in blocks:
+        outputs.append(block.forward(outputs[-1], mode))
+    return tuple(outputs[1:])
 
 
 class ConvStack(nnx.Module):
@@ -183,14 +212,7 @@ class ConvStack(nnx.Module):
         self.blocks = nnx.List([ConvBlock(widths[i], b, rng) for i, b in enumerate(blocks)])
 
     def __call__(self, x: Float[Array, "n time n_in"], mode: Mode) -> tuple[Array, ...]:
-        return tuple(output.value() for output in self.defer(Deferred.of(x), mode))
-
-    def defer(self, x: Deferred, mode: Mode) -> list[Deferred]:
-        """Each block's output, as :meth:`ConvBlock.defer` gives it."""
-        outputs = [x]
-        for block in self.blocks:
-            outputs.append(block.defer(outputs[-1], mode))
-        return outputs[1:]
+        return run_blocks(list(self.blocks), x, mode)
 
     def length(self, length: int) -> int:
         """Steps that come out of the last block when ``length`` go in."""

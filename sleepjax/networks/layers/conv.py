@@ -1,11 +1,14 @@
 """Convolution and pooling along time, channels last."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from flax import nnx
 from jaxtyping import Array, Float
 
-from sleepjax.networks.layers.fused import Deferred, convolved, summarize
+from sleepjax.networks.layers.cpu.fused import Deferred, convolved, summarize
+from sleepjax.networks.layers.names import named
+from sleepjax.networks.layers.platform import platform
 from sleepjax.networks.layers.sliding import Padding, Sliding
 from sleepjax.networks.layers.weights import Rng, uniform
 
@@ -33,14 +36,31 @@ class Conv(nnx.Module):
         self.kernel = uniform(rng, (size, n_in, n_out), size * n_in)
         self.bias = uniform(rng, (n_out,), size * n_in) if bias else nnx.data(None)
 
+    @named
     def __call__(self, x: Float[Array, "n time n_in"]) -> Float[Array, "n time_out n_out"]:
-        y = convolved(Deferred.of(x), self.kernel[...], self.windows(x.shape[1]))
-        (output,) = summarize(y).values
-        return output if self.bias is None else output + self.bias[...].astype(x.dtype)
+        kernel, windows = self.kernel[...], self.windows(x.shape[1])
+        if platform() == "cpu":
+            (y,) = summarize(convolved(Deferred.of(x), kernel, windows)).values
+        else:
+            y = convolve(x, kernel, windows)
+        return y if self.bias is None else y + self.bias[...].astype(x.dtype)
 
     def windows(self, length: int) -> Sliding:
         """Where the kernel lies on ``length`` steps."""
         return Sliding.over(length, self.size, self.stride, self.padding)
+
+
+def convolve(
+    x: Float[Array, "n time n_in"], kernel: Float[Array, "size n_in n_out"], windows: Sliding
+) -> Float[Array, "n steps n_out"]:
+    """XLA's own convolution."""
+    return jax.lax.conv_general_dilated(
+        x,
+        kernel.astype(x.dtype),
+        (windows.stride,),
+        [windows.padding(x.shape[1])],
+        dimension_numbers=("NWC", "WIO", "NWC"),
+    )
 
 
 def max_pool(
@@ -52,7 +72,11 @@ def max_pool(
 ) -> Float[Array, "n time_out width"]:
     """Max pooling along time, padded with ``fill``. The first of equals takes the gradient."""
     windows = Sliding.over(x.shape[1], size, stride, padding)
-    (highest,) = summarize(Deferred.of(x), windows).values
+    if platform() == "cpu":
+        (highest,) = summarize(Deferred.of(x), windows).values
+    else:
+        pads = (0, 0), windows.padding(x.shape[1]), (0, 0)
+        highest = jax.lax.reduce_window(x, -np.inf, jax.lax.max, (1, size, 1), (1, stride, 1), pads)
     return with_fill(highest, windows.padded(x.shape[1]), fill)
 
 

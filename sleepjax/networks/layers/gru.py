@@ -6,6 +6,8 @@ from flax import nnx
 from jaxtyping import Array, Float
 
 from sleepjax.networks.layers.linear import Linear
+from sleepjax.networks.layers.names import named
+from sleepjax.networks.layers.platform import per_device
 from sleepjax.networks.layers.weights import Rng, uniform
 
 
@@ -16,7 +18,11 @@ class BiGRU(nnx.Module):
         self.input = Linear(n_in, 6 * hidden, rng)
         self.recurrent = uniform(rng, (2, hidden, 3 * hidden), hidden)
 
+    @named
     def __call__(self, x: Float[Array, "n time n_in"]) -> Float[Array, "n time 2*hidden"]:
+        return per_device(BiGRU._run, x, shared=(self,))
+
+    def _run(self, x: Array) -> Array:
         kernel = self.recurrent[...].astype(x.dtype)
         forward, backward = jnp.split(self.input(x.swapaxes(0, 1)), 2, -1)
 

@@ -7,6 +7,7 @@ import jax
 from flax import nnx
 from jaxtyping import Array, Float
 
+from sleepjax.networks.layers.names import named
 from sleepjax.networks.layers.weights import Rng, uniform
 
 
@@ -17,6 +18,7 @@ class Linear(nnx.Module):
         self.kernel = uniform(rng, (n_in, n_out), n_in)
         self.bias = uniform(rng, (n_out,), n_in) if bias else nnx.data(None)
 
+    @named
     def __call__(self, x: Float[Array, "*batch n_in"]) -> Float[Array, "*batch n_out"]:
         y = x.reshape(-1, x.shape[-1]) @ self.kernel[...].astype(x.dtype)
         if self.bias is not None:

@@ -4,8 +4,6 @@ Inside, arrays are (time, directions, n, width), and the second direction's time
 Gates are ordered forget, input, output, candidate. The cell state is always float32.
 """
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,9 +11,8 @@ from flax import nnx
 from jaxtyping import Array, Float
 
 from sleepjax.networks.layers.linear import Linear
-from sleepjax.networks.layers.mode import Mode
-from sleepjax.networks.layers.moments import EPSILON, Moments, RunningMoments, standardize
-from sleepjax.networks.layers.platform import chunk_rows
+from sleepjax.networks.layers.names import named
+from sleepjax.networks.layers.platform import per_device
 from sleepjax.networks.layers.weights import Rng, param, uniform
 
 State = tuple[Float[Array, "directions n hidden"], Float[Array, "directions n hidden"]]
@@ -56,9 +53,12 @@ class LSTM(nnx.Module):
     def __call__(self, x: Float[Array, "n time n_in"]) -> Float[Array, "n time width"]:
         return self.states(x)[0]
 
+    @named
     def states(self, x: Float[Array, "n time n_in"]) -> tuple[Array, Array]:
         """The output and the cell at each step, each (n, time, directions × hidden)."""
+        return per_device(LSTM._run, x, shared=(self,))
 
+    def _run(self, x: Array) -> tuple[Array, Array]:
         def advance(state: State, projected: Array) -> tuple[State, State]:
             state = self._advance(state, projected)
             return state, state
@@ -66,7 +66,7 @@ class LSTM(nnx.Module):
         projected = _project(self.inputs, x, self.separate)
         _, outputs = jax.lax.scan(advance, _zero_state(projected), projected)
         h, c = outputs
-        return _side_by_side(h), _side_by_side(c)
+        return side_by_side(h), side_by_side(c)
 
     def step(self, state: tuple[Array, Array], x: Float[Array, "n n_in"]) -> tuple[Array, Array]:
         """Advance a forward LSTM's (n, hidden) output and cell, where ``x`` depends on them."""
@@ -85,82 +85,6 @@ class LSTM(nnx.Module):
         return (jax.nn.sigmoid(emit) * jnp.tanh(c)).astype(h.dtype), c
 
 
-class BatchNormLSTM(nnx.Module):
-    """A bidirectional LSTM with recurrent batch norm (Cooijmans et al. 2017).
-
-    The input's term, the state's term and the cell are normalised. Scales and offsets are shared
-    over time, but each of the ``steps`` steps has running statistics of its own.
-    """
-
-    def __init__(self, n_in: int, hidden: int, steps: int, rng: Rng, *, momentum: float) -> None:
-        gates = 4 * hidden
-        self.inputs = nnx.List([Linear(n_in, gates, rng, bias=False) for _ in range(2)])
-        for linear in self.inputs:
-            linear.kernel = param(_orthogonal(rng, n_in, gates))
-        self.recurrent = param([_orthogonal(rng, hidden, gates) for _ in range(2)])
-        self.input_scale = param(np.full((2, 1, gates), 0.1))
-        self.state_scale = param(np.full((2, 1, gates), 0.1))
-        self.cell_scale = param(np.full((2, 1, hidden), 0.1))
-        self.bias = param(np.tile(np.repeat([1, 0, 0, 0], hidden), (2, 1, 1)))
-        self.cell_bias = param(np.zeros((2, 1, hidden)))
-        self.input_moments = RunningMoments((steps, 2, 1, gates), momentum)
-        self.state_moments = RunningMoments((steps, 2, 1, gates), momentum)
-        self.cell_moments = RunningMoments((steps, 2, 1, hidden), momentum)
-
-    def __call__(self, x: Float[Array, "n steps n_in"], mode: Mode) -> Float[Array, "n steps 2h"]:
-        (n, steps, _), (_, hidden, gates) = x.shape, self.recurrent.shape
-        kernel = jnp.stack([linear.kernel[...] for linear in self.inputs])
-        # On a CPU, computing a step's gates twice is quicker than storing those of a large batch.
-        recompute = mode.rematerialize or chunk_rows(steps, 2 * n * gates) < steps
-
-        def read(x: Array, fixed: Moments | None) -> tuple[Array, Moments]:
-            return _normalized_product(x, kernel, self.input_scale[...], fixed)
-
-        def advance(state: State, inputs: Any) -> tuple[State, tuple[Array, tuple[Moments, ...]]]:
-            (h, c), (given, state_fixed, cell_fixed) = state, inputs
-            from_input, input_seen = read(*given) if recompute else given
-            from_state, state_seen = _normalized_product(
-                h, self.recurrent[...], self.state_scale[...], state_fixed
-            )
-            forget, admit, emit, candidate = jnp.split(
-                from_input + from_state + self.bias[...], 4, -1
-            )
-            c = jax.nn.sigmoid(forget) * c + jax.nn.sigmoid(admit) * jnp.tanh(candidate)
-            cell, cell_seen = standardize(c, cell_fixed)
-            cell = jnp.tanh(self.cell_scale[...] * cell + self.cell_bias[...])
-            h = (jax.nn.sigmoid(emit) * cell).astype(x.dtype)
-            return (h, c), (h, (input_seen, state_seen, cell_seen))
-
-        running = self.input_moments, self.state_moments, self.cell_moments
-        input_fixed, *fixed = (moments.fixed(mode) for moments in running)
-        given = jnp.stack([x.swapaxes(0, 1), x.swapaxes(0, 1)[::-1]], 1), input_fixed
-        _, outputs = jax.lax.scan(
-            jax.checkpoint(advance, prevent_cse=False) if recompute else advance,
-            (jnp.zeros((2, n, hidden), x.dtype), jnp.zeros((2, n, hidden), jnp.float32)),
-            (given if recompute else read(*given), *fixed),
-        )
-        h, seen = outputs
-        for moments, batch in zip(running, seen, strict=True):
-            moments.track(batch, mode)
-        return _side_by_side(h)
-
-
-def _normalized_product(
-    x: Float[Array, "... n n_in"], kernel: Array, scale: Array, fixed: Moments | None
-) -> tuple[Float[Array, "... n gates"], Moments]:
-    """Batch norm of ``x @ kernel`` in float32, and the moments used.
-
-    Centring ``x`` centres the product, which is several times wider.
-    """
-    if fixed is None:
-        center = x.mean(-2, jnp.float32, keepdims=True)
-        y = ((x - center).astype(x.dtype) @ kernel.astype(x.dtype)).astype(jnp.float32)
-        fixed = center @ kernel, jnp.square(y).mean(-2, keepdims=True)
-    else:
-        y = x @ kernel.astype(x.dtype) - fixed[0]
-    return y * (scale * jax.lax.rsqrt(fixed[1] + EPSILON)), fixed
-
-
 def _project(
     linears: nnx.List, x: Float[Array, "n time n_in"], separate: bool
 ) -> Float[Array, "time directions n gates"]:
@@ -174,10 +98,6 @@ def _zero_state(projected: Float[Array, "time directions n gates"]) -> State:
     return jnp.zeros(shape, projected.dtype), jnp.zeros(shape, jnp.float32)
 
 
-def _side_by_side(h: Float[Array, "time directions n hidden"]) -> Float[Array, "n time width"]:
+def side_by_side(h: Float[Array, "time directions n hidden"]) -> Float[Array, "n time width"]:
+    """The directions' outputs, each in the order of time."""
     return jnp.concatenate([h[:: (-1) ** i, i] for i in range(h.shape[1])], -1).swapaxes(0, 1)
-
-
-def _orthogonal(rng: Rng, rows: int, columns: int) -> np.ndarray:
-    u, _, v = np.linalg.svd(rng.normal(size=(rows, columns)), full_matrices=False)
-    return u @ v

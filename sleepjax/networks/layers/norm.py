@@ -7,6 +7,7 @@ from flax import nnx
 from jaxtyping import Array, Float
 
 from sleepjax.networks.layers.mode import Mode
+from sleepjax.networks.layers.names import named
 from sleepjax.networks.layers.weights import param, statistic
 
 
@@ -24,6 +25,7 @@ class BatchNorm(nnx.Module):
         self.scale, self.bias = param(np.ones(width)), param(np.zeros(width))
         self.mean, self.var = statistic(np.zeros(width)), statistic(np.ones(width))
 
+    @named
     def __call__(self, x: Float[Array, "*batch width"], mode: Mode) -> Float[Array, "*batch width"]:
         rows = x.reshape(-1, x.shape[-1]).astype(jnp.float32)
         mean, var = self.mean[...], self.var[...]
@@ -53,6 +55,7 @@ class LayerNorm(nnx.Module):
         self.epsilon = epsilon
         self.scale, self.bias = param(np.ones(width)), param(np.zeros(width))
 
+    @named
     def __call__(self, x: Float[Array, "*batch width"]) -> Float[Array, "*batch width"]:
         centered = x.astype(jnp.float32) - x.mean(-1, jnp.float32, keepdims=True)
         scale = jax.lax.rsqrt(jnp.square(centered).mean(-1, keepdims=True) + self.epsilon)

@@ -1,26 +1,37 @@
-"""What differs between a CPU and an accelerator."""
+"""Which devices the layers are being traced for."""
 
-import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from platform import machine
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
-from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array
 
-_CHUNK_VALUES = 400_000
+from sleepjax.core.errors import choose
+
+_T = TypeVar("_T")
+
+TEXTBOOK = "textbook"
+_NAMES = {
+    "cpu": "cpu",
+    "gpu": "gpu",
+    "cuda": "gpu",
+    "rocm": "gpu",
+    "tpu": "tpu",
+    TEXTBOOK: TEXTBOOK,
+}
+
 _target = jax.make_user_context(None)
-_barrier = jax.jit(jax.lax.optimization_barrier)
 
 
 def tuned_for(name: str) -> AbstractContextManager[Any]:
     """Within this context, trace the layers as they run on ``"cpu"``, ``"gpu"`` or ``"tpu"``.
 
-    Use it to lower or export for a device that is not present. All forms give the same values.
+    Use it to lower or export for a device that is not present. ``"textbook"`` turns all tuning
+    off. The values are the same up to rounding, and each form runs on any device.
     """
-    return _target(name)
+    return _target(choose("platform", name, _NAMES))
 
 
 def platform() -> str:
@@ -36,50 +47,32 @@ def has_cudnn_attention() -> bool:
 
 
 def compiler_options() -> dict[str, Any]:
-    """Options for ``jax.jit`` that suit the default back end."""
-    if jax.default_backend() != "cpu" or machine().lower() not in ("x86_64", "amd64"):
+    """Options for ``jax.jit`` that suit the platform."""
+    if platform() == "gpu":
+        # Products go to cuBLAS. XLA's Triton kernels fail to compile for some transposed operands.
+        return {"xla_gpu_enable_triton_gemm": False}
+    on_cpu = jax.default_backend() == "cpu" and platform() != "tpu"
+    if not on_cpu or machine().lower() not in ("x86_64", "amd64"):
         return {}
     # YNNPACK keeps reductions only. It gives a product of middling size to one thread, and Eigen
     # gives it to all.
     return {"xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_REDUCE"}
 
 
-def written(x: Array) -> Array:
-    """``x``; on a CPU, it and its gradient go to memory rather than being fused into readers.
+def per_device(function: Callable[..., _T], *arrays: Array, shared: tuple[Any, ...] = ()) -> _T:
+    """``function(*shared, *arrays)``, run by each device on its own rows of ``arrays``.
 
-    XLA's CPU back end drops a plain barrier before it fuses, but not one inside a call.
+    Left to itself, XLA gathers a sharded batch on every device for an FFT or a loop over rows,
+    and may all-reduce the gradients of a scan's weights at each of its steps. The function must
+    treat each row alone, and be given any weights through ``shared``.
     """
-    return _written(x) if platform() == "cpu" else x
-
-
-@jax.custom_vjp
-def _written(x: Array) -> Array:
-    return set_xla_metadata(_barrier(x), inlineable="false")
-
-
-_written.defvjp(lambda x: (_written(x), None), lambda _, gradient: (_written(gradient),))
-
-
-def chunk_rows(rows: int, values_each: int) -> int:
-    """How many of ``rows`` to work on at once: the divisor that best suits the cache.
-
-    Only a lone CPU device works in chunks. An accelerator wants large arrays, and a loop over a
-    sharded batch would gather it on every device.
-    """
-    if platform() != "cpu" or jax.device_count() > 1:
-        return rows
-    divisors = (size for size in range(1, rows + 1) if rows % size == 0)
-    return min(
-        divisors, key=lambda size: abs(math.log(size * values_each / _CHUNK_VALUES)), default=rows
-    )
-
-
-def scan_chunks(
-    body: Callable[[Any, Any], tuple[Any, Any]], carry: Any, arrays: Any, size: int
-) -> tuple[Any, Any]:
-    """``jax.lax.scan`` over ``size`` rows of ``arrays`` at a time; no loop if that is all."""
-    if len(jax.tree.leaves(arrays)[0]) == size:
-        return body(carry, arrays)
-    chunks = jax.tree.map(lambda array: array.reshape(-1, size, *array.shape[1:]), arrays)
-    carry, results = jax.lax.scan(body, carry, chunks)
-    return carry, jax.tree.map(lambda array: array.reshape(-1, *array.shape[2:]), results)
+    mesh = max((jax.typeof(array).sharding.mesh for array in arrays), key=lambda mesh: mesh.size)
+    is_split = mesh.size > 1 and mesh.are_all_axes_auto and len(arrays[0]) % mesh.size == 0
+    if is_split and platform() != TEXTBOOK:
+        rows = jax.P(mesh.axis_names)
+        specs = (jax.P(),) * len(shared) + (rows,) * len(arrays)
+        # Unchecked, since a loop's first carry is the same on all devices and later ones are not.
+        function = jax.shard_map(
+            function, mesh=mesh, in_specs=specs, out_specs=rows, check_vma=False
+        )
+    return function(*shared, *arrays)

@@ -4,8 +4,12 @@ from flax import nnx
 from jaxtyping import Array, Float
 
 from sleepjax.networks.layers.attention import attend
+from sleepjax.networks.layers.conv import convolve
 from sleepjax.networks.layers.linear import Linear
 from sleepjax.networks.layers.mode import Mode
+from sleepjax.networks.layers.names import named
+from sleepjax.networks.layers.platform import platform
+from sleepjax.networks.layers.sliding import Sliding
 from sleepjax.networks.layers.weights import Rng, param
 
 
@@ -21,8 +25,17 @@ class SelfAttention(nnx.Module):
         self.query, self.key = Linear(dim, width, rng), Linear(dim, width, rng)
         self.gain = nnx.data(param([0.1]) if residual else None)
 
+    @named
     def __call__(self, x: Float[Array, "n tokens d"], mode: Mode) -> Float[Array, "n tokens d"]:
-        head = x[:, :, None]
         scale = 1.0 if self.gain is None else None
-        mixture = attend(self.query(head), self.key(head), head, mode, scale=scale)[:, :, 0]
+        query, key = (_project(linear, x)[:, :, None] for linear in (self.query, self.key))
+        mixture = attend(query, key, x[:, :, None], mode, scale=scale)[:, :, 0]
         return mixture if self.gain is None else x + self.gain[...].astype(x.dtype) * mixture
+
+
+def _project(linear: Linear, x: Float[Array, "n tokens d"]) -> Float[Array, "n tokens width"]:
+    """``linear(x)``. On a GPU a convolution of one tap reads cuDNN's maps in their own layout."""
+    if platform() != "gpu" or linear.bias is None:
+        return linear(x)
+    y = convolve(x, linear.kernel[...][None], Sliding(1, 1, 0, x.shape[1]))
+    return y + linear.bias[...].astype(x.dtype)

@@ -1,11 +1,10 @@
-"""The geometry of a window that slides along time, and max pooling over it."""
+"""The geometry of a window that slides along time."""
 
 from typing import Literal, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Num, UInt
+from jaxtyping import Array, Float, Num
 
 Padding = int | tuple[int, int] | Literal["same"]
 """Zeros on each side, on (left, right), or enough for ⌈n / stride⌉ outputs, the odd one right."""
@@ -44,6 +43,10 @@ class Sliding(NamedTuple):
         size = (tile - 1) * self.stride + self.size
         return Sliding(size, tile * self.stride, self.left, -(-self.steps // tile))
 
+    def padding(self, length: int) -> tuple[int, int]:
+        """How far the windows reach before and after ``length`` values."""
+        return self.left, max(self.span - self.left - length, 0)
+
     def padded(self, length: int) -> np.ndarray:
         """Whether each window reaches beyond ``length`` values."""
         starts = np.arange(self.steps) * self.stride - self.left
@@ -67,32 +70,3 @@ def shift(x: Num[Array, "n time ..."], by: int, length: int, fill: float = 0.0) 
     widths = [(0, 0, 0)] * x.ndim
     widths[1] = by, length - x.shape[1] - by, 0
     return jax.lax.pad(x, np.array(fill, x.dtype), widths)
-
-
-def peaks(
-    x: Float[Array, "n time width"], windows: Sliding, lowest: bool = False
-) -> tuple[Float[Array, "n steps width"], UInt[Array, "n steps width"]]:
-    """The highest value of each window, or the lowest, and the first tap that holds it."""
-    taps = windows.taps(windows.strides(x, np.inf if lowest else -np.inf))
-    beats, best = (jax.lax.lt, jax.lax.min) if lowest else (jax.lax.gt, jax.lax.max)
-    # A test for equality with the peak could miss, where XLA computes x twice and rounds it apart.
-    peak, which = taps[0], jnp.zeros(taps[0].shape, jnp.int32)
-    for place, tap in enumerate(taps[1:], 1):
-        which = jax.lax.select(beats(tap, peak), jax.lax.full_like(which, place), which)
-        peak = best(peak, tap)
-    return peak, which.astype(np.min_scalar_type(windows.size))
-
-
-def spread(
-    values: Float[Array, "n steps width"], which: Array, windows: Sliding, length: int
-) -> Float[Array, "n length width"]:
-    """Put ``values`` back where :func:`peaks` found them, among zeros: its gradient."""
-    parts = []
-    for ahead in range(windows.reach):
-        taps = ahead * windows.stride + jnp.arange(windows.stride)[:, None]
-        # Arithmetic, since a selection would compile to branches on a CPU.
-        chosen = jnp.maximum(1 - jnp.abs(which[:, :, None].astype(jnp.float32) - taps), 0)
-        part = chosen.astype(values.dtype) * values[:, :, None]
-        part = part.reshape(len(values), -1, values.shape[-1])
-        parts.append(shift(part, ahead * windows.stride - windows.left, length))
-    return sum(parts[1:], parts[0])

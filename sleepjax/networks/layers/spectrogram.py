@@ -6,6 +6,8 @@ import numpy as np
 from flax import nnx
 from jaxtyping import Array, Float
 
+from sleepjax.networks.layers.names import named
+from sleepjax.networks.layers.platform import per_device, platform
 from sleepjax.networks.layers.weights import Rng, param
 
 _POWER_FLOOR = 1e-4
@@ -22,8 +24,23 @@ def log_spectrogram(
     """Decibels, from -40 up, of Hamming frames that are two hops long."""
     hops = x[:, : x.shape[1] // hop * hop].reshape(len(x), -1, hop, x.shape[2]).swapaxes(2, 3)
     frames = jnp.concatenate([hops[:, :-1], hops[:, 1:]], -1).astype(jnp.float32)
-    spectrum = jnp.fft.rfft(frames * np.hamming(2 * hop).astype(np.float32), fft_size(hop))
-    return 10 * jnp.log10(jnp.square(spectrum.real) + jnp.square(spectrum.imag) + _POWER_FLOOR)
+    return 10 * jnp.log10(_power(frames, fft_size(hop)) + _POWER_FLOOR)
+
+
+def _power(frames: Float[Array, "n ... samples"], size: int) -> Float[Array, "n ... bins"]:
+    def by_fft(frames: Array) -> Array:
+        spectrum = jnp.fft.rfft(frames * taper.astype(np.float32), size)
+        return jnp.square(spectrum.real) + jnp.square(spectrum.imag)
+
+    taper = np.hamming(frames.shape[-1])
+    if platform() != "tpu":
+        return per_device(by_fft, frames)
+    # A TPU has no unit for FFTs, and one product with the transform's matrix is quicker.
+    waves = np.fft.rfft(np.diag(taper), size)
+    parts = (
+        jnp.matmul(frames, np.float32(w), precision="highest") for w in (waves.real, waves.imag)
+    )
+    return jnp.add(*map(jnp.square, parts))
 
 
 def triangles(filters: int, bins: int) -> Float[np.ndarray, "bins filters"]:
@@ -39,6 +56,7 @@ class FilterBank(nnx.Module):
     def __init__(self, channels: int, bins: int, filters: int, rng: Rng) -> None:
         self.gains = param(rng.normal(size=(channels, bins, filters)))
 
+    @named
     def __call__(self, x: Float[Array, "n frames channels bins"]) -> Float[Array, "n frames width"]:
         _, bins, filters = self.gains.shape
         bank = (jax.nn.sigmoid(self.gains[...]) * triangles(filters, bins)).astype(x.dtype)

@@ -12,6 +12,7 @@ from sleepjax.networks.layers.attention import attend
 from sleepjax.networks.layers.dropout import dropout
 from sleepjax.networks.layers.linear import Linear
 from sleepjax.networks.layers.mode import Mode
+from sleepjax.networks.layers.names import named
 from sleepjax.networks.layers.norm import LayerNorm
 from sleepjax.networks.layers.weights import Rng, param
 
@@ -53,6 +54,7 @@ class TransformerLayer(nnx.Module):
         self.expand, self.contract = Linear(dim, hidden, rng), Linear(hidden, dim, rng)
         self.attention_norm, self.feed_norm = LayerNorm(dim), LayerNorm(dim)
 
+    @named
     def __call__(
         self,
         x: Float[Array, "n tokens dim"],

@@ -1,12 +1,13 @@
-"""Attention in blocks against softmax written out, with scores from small to vast."""
+"""Long attention against softmax written out, with scores from small to vast."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from sleepjax.networks.layers import attention, platform
+from sleepjax.networks.layers import attention
 from sleepjax.networks.layers.attention import attend
+from sleepjax.networks.layers.cpu import chunks
 from sleepjax.networks.layers.mode import Mode
 from sleepjax.networks.layers.platform import tuned_for
 
@@ -33,10 +34,13 @@ def both_ways(function, inputs):
         ("cpu", "float32", 14, 1e-4),
         ("cpu", "float32", 60, 1e-4),
         ("tpu", "bfloat16", 1, 0.02),
+        ("tpu", "float32", 60, 1e-4),
+        ("gpu", "float32", 1, 1e-5),
     ],
 )
 def test_blocks_give_the_values_and_gradients(monkeypatch, target, dtype, spread, tolerance):
-    monkeypatch.setattr(platform, "_CHUNK_VALUES", 1300)
+    monkeypatch.setattr(chunks, "_CHUNK_VALUES", 1300)
+    monkeypatch.setitem(attention._SCORES_AT_ONCE, "tpu", 6000)
     monkeypatch.setattr(jax, "device_count", lambda: 1)
     with tuned_for(target):
         ours = both_ways(lambda *qkv: attend(*qkv, Mode()), arrays(dtype, spread))
@@ -56,5 +60,6 @@ def test_cudnn_is_asked_only_for_what_it_supports(monkeypatch, dtype, calls):
 
     monkeypatch.setattr(attention, "has_cudnn_attention", lambda: True)
     monkeypatch.setattr(jax.nn, "dot_product_attention", record)
-    jax.eval_shape(lambda *qkv: attend(*qkv, Mode()), *arrays(dtype)[:3])
+    with tuned_for("gpu"):
+        jax.eval_shape(lambda *qkv: attend(*qkv, Mode()), *arrays(dtype)[:3])
     assert asked == calls

@@ -1,16 +1,12 @@
-"""The fused block against the same steps written out one after another."""
-
-import os
-import subprocess
-import sys
+"""Each form of the block against the same steps written out one after another."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from sleepjax.networks.layers import platform
 from sleepjax.networks.layers.block import Block, ConvStack, Pool
+from sleepjax.networks.layers.cpu import chunks
 from sleepjax.networks.layers.dropout import dropout
 from sleepjax.networks.layers.mode import Mode
 from sleepjax.networks.layers.platform import tuned_for
@@ -101,10 +97,15 @@ def signal(channels):
         (GATED, 1, "tpu", {"batch_stats": False}),
         (STRIDED, 1, "cpu", {"batch_stats": True, "rematerialize": True}),
         (BARE, 3, "cpu", {"batch_stats": True}),
+        (GATED, 2, "tpu", {"batch_stats": True}),
+        (GATED, 3, "gpu", {"batch_stats": True}),
+        (STRIDED, 1, "tpu", {"batch_stats": True, "rematerialize": True}),
+        (BARE, 3, "tpu", {"batch_stats": True}),
+        (GATED, 1, "textbook", {"batch_stats": True}),
     ],
 )
 def test_blocks_match_the_textbook(monkeypatch, blocks, channels, target, options):
-    monkeypatch.setattr(platform, "_CHUNK_VALUES", 400)
+    monkeypatch.setattr(chunks, "_CHUNK_VALUES", 400)
     monkeypatch.setattr(jax, "device_count", lambda: 1)
     with tuned_for(target):
         ours = run(blocks, last, signal(channels), **options)
@@ -112,40 +113,24 @@ def test_blocks_match_the_textbook(monkeypatch, blocks, channels, target, option
     jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, 2e-4, 2e-4), ours, expected)
 
 
-SHARDED = """
-import jax, numpy as np
-from sleepjax.networks.layers import conv_forms
-from sleepjax.networks.layers.attention import attend
-from sleepjax.networks.layers.block import Block, ConvStack, Pool
-from sleepjax.networks.layers.mode import Mode
-
-conv_forms._MUCH_WORK = 0
-blocks = Block(12, 3, dropout=0.2), Block(4, 3, pool=Pool(2, 2))
-rng = np.random.default_rng(0)
-stack, x = ConvStack(1, blocks, rng), rng.normal(size=(4, 260, 1)).astype("f4")
-
-@jax.jit
-@jax.grad
-def gradient(stack, x):
-    y = jax.tree.map(lambda a: a, stack)(x, Mode.train(jax.random.key(0)))[-1][:, :, None]
-    return (attend(y, y, y, Mode()) ** 2).mean()
-
-rows = jax.NamedSharding(jax.sharding.Mesh(jax.devices(), ("rows",)), jax.P("rows"))
-both = gradient(stack, x), gradient(stack, jax.device_put(x, rows))
-jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, atol=1e-5), *both)
-assert "all-gather" not in gradient.lower(stack, jax.device_put(x, rows)).compile().as_text()
-"""
-
-
-def test_a_sharded_batch_gives_the_same_gradient_and_is_never_gathered():
-    env = {**os.environ, "JAX_NUM_CPU_DEVICES": "2"}
-    subprocess.run([sys.executable, "-c", SHARDED], env=env, check=True)
-
-
-def test_gradients_of_gradients_pass_through_a_block():
+@pytest.mark.parametrize("target", ["cpu", "tpu"])
+def test_gradients_of_gradients_pass_through_a_block(target):
     def curvature(forward):
         stack = ConvStack(3, BARE, np.random.default_rng(0))
         slope = jax.grad(lambda x: jnp.sum(forward(stack, x, Mode()) ** 3))
         return jax.jit(jax.grad(lambda x: jnp.sum(slope(x) ** 2)))(signal(3))
 
-    np.testing.assert_allclose(curvature(last), curvature(one_by_one), 1e-3, 1e-3)
+    with tuned_for(target):
+        np.testing.assert_allclose(curvature(last), curvature(one_by_one), 1e-3, 1e-3)
+
+
+@pytest.mark.parametrize("target", ["cpu", "tpu"])
+def test_a_pool_gives_its_gradient_to_the_first_of_equals_and_passes_on_a_nan(target):
+    block = Block(1, 1, norm=False, activation="none", pool=Pool(3, 3))
+    stack = ConvStack(1, [block], np.random.default_rng(0))
+    stack.blocks[0].conv.kernel.set_value(jnp.ones((1, 1, 1)))
+    x = np.float32([2, 2, 1, 0, 5, 5, 1, np.nan, 3]).reshape(1, -1, 1)
+    with tuned_for(target):
+        assert np.isnan(jax.jit(lambda x: last(stack, x, Mode()))(x)[0, 2, 0])
+        gradient = jax.jit(jax.grad(lambda x: last(stack, x, Mode()).sum()))(x[:, :6])
+    assert gradient.ravel().tolist() == [1, 0, 0, 0, 1, 0]

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from sleepjax.networks.layers.conv import max_pool
-from sleepjax.networks.layers.conv_forms import banded, native, winograd
+from sleepjax.networks.layers.cpu.conv_forms import banded, native, winograd
 from sleepjax.networks.layers.sliding import Sliding
 
 

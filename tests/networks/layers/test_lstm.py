@@ -1,10 +1,13 @@
+import chex
 import jax
 import numpy as np
 import pytest
 from scipy.special import expit
 
 from sleepjax.networks import Mode, split
-from sleepjax.networks.layers.lstm import LSTM, BatchNormLSTM
+from sleepjax.networks.layers.lstm import LSTM
+from sleepjax.networks.layers.norm_lstm import BatchNormLSTM
+from sleepjax.networks.layers.platform import tuned_for
 
 X = np.random.default_rng(0).normal(size=(6, 4, 6)).astype("f4")
 
@@ -70,3 +73,22 @@ def test_batch_norm_follows_the_equations_and_keeps_statistics_for_each_step(rec
     trained, alone = jax.device_get(run(layer))
     np.testing.assert_allclose(trained, expected.reshape(6, 4, 4), atol=1e-5)
     np.testing.assert_allclose(alone, trained[:1], atol=1e-5)
+
+
+@pytest.mark.parametrize("rows", [6, 24])  # A CPU folds a large batch's norms into the kernels.
+def test_the_tuned_forms_of_batch_norm_give_the_textbooks_values_and_gradients(rows):
+    rng = np.random.default_rng(0)
+    layer = BatchNormLSTM(6, 3, 4, rng, momentum=0.95)
+    layer = jax.tree.map(lambda a: a + rng.normal(0, 0.3, a.shape).astype("f4"), layer)
+    x, weights = rng.normal(1, 1, (2, rows, 4, 6)).astype("f4")
+
+    def gradients(forms):
+        def loss(layer, x):
+            layer = jax.tree.map(lambda a: a, layer)
+            y = layer(x, Mode(batch_stats=True, momentum=0.0))
+            return (y * weights).sum(), (y, split(layer)[1])
+
+        with tuned_for(forms):
+            return jax.jit(jax.grad(loss, (0, 1), has_aux=True))(layer, x)
+
+    chex.assert_trees_all_close(gradients("cpu"), gradients("textbook"), rtol=1e-3, atol=2e-4)

@@ -3,18 +3,21 @@ import numpy as np
 import pytest
 import scipy.signal
 
+from sleepjax.networks.layers.platform import tuned_for
 from sleepjax.networks.layers.spectrogram import log_spectrogram, triangles
 
 
 @pytest.mark.parametrize(("hop", "n_fft"), [(100, 256), (128, 256), (70, 256)])
-def test_the_spectrogram_is_scipys(hop, n_fft):
+@pytest.mark.parametrize("target", ["cpu", "tpu"])
+def test_the_spectrogram_is_scipys(hop, n_fft, target):
     x = 20 * np.random.default_rng(0).normal(size=(2, 3000, 2)).astype("f4")
     window = np.hamming(2 * hop)
     *_, z = scipy.signal.stft(
         x, window=window, nperseg=2 * hop, nfft=n_fft, boundary=None, padded=False, axis=1
     )
     expected = 20 * np.log10(np.abs(z * window.sum())).transpose(0, 3, 2, 1)
-    found = jax.jit(log_spectrogram, static_argnums=1)(x, hop)
+    with tuned_for(target):
+        found = jax.jit(log_spectrogram, static_argnums=1)(x, hop)
     np.testing.assert_allclose(found, expected, atol=0.02)
 
 

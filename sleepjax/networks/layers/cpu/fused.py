@@ -12,9 +12,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from sleepjax.networks.layers.conv_forms import choose_form
-from sleepjax.networks.layers.platform import chunk_rows, scan_chunks, written
-from sleepjax.networks.layers.sliding import Sliding, peaks, spread
+from sleepjax.networks.layers.cpu.chunks import chunk_rows, scan_chunks, written
+from sleepjax.networks.layers.cpu.conv_forms import choose_form
+from sleepjax.networks.layers.cpu.peaks import peaks, spread
+from sleepjax.networks.layers.sliding import Sliding
 
 
 class Deferred(NamedTuple):

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from sleepjax.networks.layers.platform import chunk_rows, platform, written
+from sleepjax.networks.layers.cpu.chunks import chunk_rows, written
 from sleepjax.networks.layers.sliding import Sliding, shift
 
 Form = tuple[Any, Callable[[Array, Any], Array]]
@@ -26,9 +26,7 @@ _MUCH_WORK = 40_000_000
 def choose_form(
     kernel: Float[Array, "size n_in n_out"], windows: Sliding, rows: int, dtype: Any
 ) -> Form:
-    """The quickest form on this platform, for a batch of ``rows`` of type ``dtype``."""
-    if platform() != "cpu":
-        return native(kernel, windows)
+    """The quickest form for a batch of ``rows`` of type ``dtype``."""
     size, n_in, n_out = kernel.shape
     if n_in <= _FEW_CHANNELS or windows.stride > 1 or size == 1:
         return banded(kernel, windows)
@@ -42,17 +40,14 @@ def choose_form(
 
 
 def native(kernel: Float[Array, "size n_in n_out"], windows: Sliding) -> Form:
-    """XLA's own convolution."""
+    """XLA's own convolution. Padding inside it would take the gradient off the fast path."""
 
     def apply(x: Array, kernel: Array) -> Array:
-        padding = windows.left, max(windows.span - windows.left - x.shape[1], 0)
-        if platform() == "cpu":  # Padding inside would take the gradient off XLA's fast path.
-            x, padding = shift(x, windows.left, windows.span), (0, 0)
         return jax.lax.conv_general_dilated(
-            x,
+            shift(x, windows.left, windows.span),
             kernel.astype(x.dtype),
             (windows.stride,),
-            [padding],
+            "VALID",
             dimension_numbers=("NWC", "WIO", "NWC"),
         )
 

@@ -1,0 +1,1 @@
+"""The layers as they run on a CPU: in chunks that fit the cache."""

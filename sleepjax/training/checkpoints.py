@@ -2,9 +2,11 @@
 
 import contextlib
 import hashlib
+import itertools
 import json
 import logging
 import shutil
+import time
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,8 +16,11 @@ import numpy as np
 
 from sleepjax.core.errors import TrainingError, require, warn
 from sleepjax.training.hosts import gather, is_leader
+from sleepjax.training.journal import LOG
 
 _KEPT = 2
+_PAUSES_S = 0.0, 0.5, 2.0, 5.0
+"""Before each try at reading a checkpoint."""
 
 
 class Checkpoints:
@@ -50,19 +55,34 @@ class Checkpoints:
         self._remove(self._folder / str(number) for number in numbers[: 1 - _KEPT])
 
     def restore(self, like: Callable[[Mapping[str, Any]], Any]) -> tuple[Any, Any] | None:
-        """The newest sound ``(tree, note)``, if any. ``like(note)`` gives the tree's shapes."""
-        found, damaged = None, []
+        """The newest ``(tree, note)`` that can be read, if any. ``like(note)`` gives its shapes.
+
+        A newer one that cannot be read is set aside under another name, and never deleted: the
+        fault may be the file system's.
+        """
+        found = None
         for path in (self._folder / str(number) for number in reversed(self._numbers())):
-            try:
-                found = _read(path)
+            found, problem = _read_patiently(path)
+            if found:
                 break
-            except Exception as error:  # Damage shows as any error of Orbax, TensorStore or JSON.
-                warn(f"{path} is damaged ({str(error)[:120]}). Going back to the state before it.")
-                damaged.append(path)
+            self._set_aside(path, problem)
         gather(0)
-        self._remove([*damaged, *self._folder.glob("*.orbax-checkpoint-tmp*")])
+        self._remove(self._folder.glob("*.orbax-checkpoint-tmp*"))
         gather(0)
         return found and (self._fill(like(found[1]), found[0]), found[1])
+
+    def _set_aside(self, path: Path, problem: str) -> None:
+        if not is_leader():
+            return
+        names = (f"{path.name}.unreadable{f'-{n}' * (n > 1)}" for n in itertools.count(1))
+        kept = next(aside for aside in map(path.with_name, names) if not aside.exists())
+        path.rename(kept)
+        with contextlib.suppress(FileNotFoundError):  # Going back cuts the log short.
+            shutil.copyfile(self._folder.parent / LOG, kept / LOG)
+        warn(
+            f"{path} is damaged, or could not be read in {len(_PAUSES_S)} tries ({problem[:120]}). "
+            f"It is kept as {kept.name}, and training goes back to the state before it."
+        )
 
     def _fill(self, shapes: Any, arrays: Mapping[str, np.ndarray]) -> Any:
         require(
@@ -76,12 +96,29 @@ class Checkpoints:
         )
 
     def _numbers(self) -> list[int]:
-        return sorted(int(path.name) for path in self._folder.glob("*") if path.name.isdigit())
+        try:  # Not glob, which takes a folder that it cannot list for an empty one.
+            return sorted(int(path.name) for path in self._folder.iterdir() if path.name.isdigit())
+        except FileNotFoundError:
+            return []
 
     @staticmethod
     def _remove(paths: Any) -> None:
         for path in list(paths) if is_leader() else ():
             shutil.rmtree(path, ignore_errors=True)
+
+
+def _read_patiently(path: Path) -> tuple[Any, str]:
+    """What :func:`_read` gives once every process has read it; or else None, and the reason."""
+    problem = "another host could not read it"
+    for pause_s in _PAUSES_S:
+        time.sleep(pause_s)
+        try:
+            found = _read(path)
+        except Exception as error:  # A fault shows as any error of Orbax, TensorStore or JSON.
+            found, problem = None, str(error)
+        if gather(found is not None).all():
+            return found, ""
+    return None, problem
 
 
 def _read(path: Path) -> tuple[dict[str, np.ndarray], dict[str, Any]]:

@@ -1,6 +1,9 @@
 """Whatever stops a run, starting it again ends with the weights of one left alone."""
 
 import dataclasses
+import errno
+import itertools
+import os
 import resource
 import signal
 
@@ -114,19 +117,77 @@ def test_a_full_disk_leaves_the_last_checkpoint(train, resume, tmp_path, monkeyp
     assert resume() == 20
 
 
-@pytest.mark.parametrize("damage", ["cut", "changed"])
-def test_a_damaged_newest_checkpoint_gives_way_to_the_one_before(
-    train, resume, tmp_path, monkeypatch, damage
-):
+@pytest.fixture
+def stopped(train, tmp_path, monkeypatch):
+    """The checkpoints of a run that stopped after step 30, with no wait between tries at them."""
     fail_on_save(monkeypatch, 4, lambda _: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         train(tmp_path, OFTEN)
-    newest = tmp_path / "checkpoints" / "3"
+    monkeypatch.setattr(checkpoints, "_PAUSES_S", (0, 0, 0))
+    return tmp_path / "checkpoints"
+
+
+def contents(folder):
+    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def fail_reading(monkeypatch, times):
+    read, calls = checkpoints._read, itertools.count()
+
+    def failing(path):
+        if next(calls) < times:
+            raise OSError(errno.ESTALE, "Stale file handle")
+        return read(path)
+
+    monkeypatch.setattr(checkpoints, "_read", failing)
+
+
+@pytest.mark.parametrize("damage", ["cut", "changed"])
+def test_a_damaged_newest_checkpoint_is_kept_and_gives_way_to_the_one_before(
+    stopped, resume, damage
+):
+    newest = stopped / "3"
     if damage == "cut":
         for file in filter(lambda path: path.is_file(), newest.glob("arrays/**/d/*")):
             file.write_bytes(file.read_bytes()[:10])
     else:
         note = newest / "note" / "metadata"
         note.write_text(note.read_text().replace('"step": 30', '"step": 40'))
-    with pytest.warns(sj.SleepjaxWarning, match="is damaged"):
+    before = contents(newest)
+    with pytest.warns(sj.SleepjaxWarning, match=r"is damaged.*kept as 3\.unreadable,"):
         assert resume() == 20
+    assert before.items() <= contents(stopped / "3.unreadable").items()
+
+
+def test_a_passing_read_error_costs_nothing(stopped, resume, monkeypatch):
+    fail_reading(monkeypatch, times=2)
+    assert resume() == 30
+
+
+def test_no_checkpoint_is_deleted_or_replaced_when_none_can_be_read(stopped, resume, monkeypatch):
+    (stopped / "2.unreadable").mkdir()
+    before = {"2.unreadable-2": contents(stopped / "2"), "3.unreadable": contents(stopped / "3")}
+    log = read_log(stopped.parent)
+    fail_reading(monkeypatch, times=6)
+    with pytest.warns(sj.SleepjaxWarning, match="Stale file handle"):
+        assert resume() == 0
+    for name, files in before.items():
+        assert files.items() <= contents(stopped / name).items() and read_log(stopped / name) == log
+
+
+def test_a_folder_that_cannot_be_listed_is_not_taken_for_an_empty_one(
+    stopped, train, resume, monkeypatch
+):
+    def denied(listing):
+        def guarded(path="."):
+            if str(path) == str(stopped):
+                raise PermissionError(errno.EACCES, "Permission denied", str(path))
+            return listing(path)
+
+        return guarded
+
+    with monkeypatch.context() as patch, pytest.raises(sj.TrainingError, match="Permission denied"):
+        for name in ("listdir", "scandir"):
+            patch.setattr(os, name, denied(getattr(os, name)))
+        train(stopped.parent)
+    assert resume() == 30

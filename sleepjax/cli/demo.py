@@ -39,9 +39,10 @@ def demo(
         Do not open the report.
     """
     from sleepjax.core.errors import require
+    from sleepjax.core.files import local_folder
 
     require(steps > 0 and epochs >= 6, "The demo needs at least 1 step and 6 epochs.")
-    _claim(out, overwrite)
+    _claim(local_folder(out), overwrite)
     import sleepjax as sj
     from sleepjax.data.simulate import simulate_cohort
 

@@ -55,6 +55,7 @@ def stage(
         Print each night's files, statistics, warnings and agreement as JSON.
     """
     from sleepjax.core.errors import SleepjaxError, require
+    from sleepjax.core.files import local_folder
     from sleepjax.io.recordings.units import require_unit
     from sleepjax.io.scoring.codes import parse_codes
     from sleepjax.stager.outputs import plan_outputs
@@ -69,7 +70,9 @@ def stage(
     pairs = zip(recordings, scoring or [None] * len(recordings), strict=True)
     nights = dict({path.absolute(): (path, scored) for path, scored in pairs}.values())
     formats = ("csv", "html", *export)
-    planned = plan_outputs(list(nights), out, formats, keep=scoring, overwrite=overwrite)
+    planned = plan_outputs(
+        list(nights), local_folder(out), formats, keep=scoring, overwrite=overwrite
+    )
 
     from sleepjax.inference.compiler import enable_compilation_cache
     from sleepjax.stager.staging import Stager

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -58,6 +59,17 @@ def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
         f"version {version}. Upgrade sleepjax.",
     )
     return dict(content)
+
+
+def local_folder(out: str | Path) -> Path:
+    """``out``, unless it is a URL, which would become a folder that dies with the machine."""
+    url = re.match(r"([a-zA-Z][a-zA-Z0-9+.-]+):[/\\]+(.*)", str(out))  # A path has lost one slash.
+    if url:
+        raise InputError(
+            f"{url[1]}://{url[2]} is a URL, and sleepjax writes only to folders. Mount the bucket, "
+            "as with 'gcsfuse BUCKET DIR' or 'rclone mount REMOTE:BUCKET DIR', and give DIR."
+        )
+    return Path(out)
 
 
 def is_empty(folder: Path) -> bool:

@@ -15,7 +15,7 @@ import numpy as np
 from sleepjax.core import UNSCORED, InputError, InputSpec
 from sleepjax.core.config import to_dict
 from sleepjax.core.errors import require
-from sleepjax.core.files import PARTIAL, is_empty, read_versioned, write_versioned
+from sleepjax.core.files import PARTIAL, is_empty, local_folder, read_versioned, write_versioned
 from sleepjax.data.store import INDEX, STORE_VERSION, Night, Store
 
 _JOURNAL = "nights.jsonl"
@@ -61,7 +61,7 @@ class StoreWriter:
     """
 
     def __init__(self, out: str | Path) -> None:
-        self.folder = Path(out).expanduser()
+        self.folder = local_folder(out).expanduser()
         self.work = self.folder / f".store{PARTIAL}"
         self.entries: list[dict[str, Any]] = []
         self._names: set[str] = set()

@@ -15,7 +15,7 @@ import safetensors.numpy
 from sleepjax.core import InputError, InputSpec
 from sleepjax.core.config import differences, to_dict
 from sleepjax.core.errors import require
-from sleepjax.core.files import PARTIAL, atomic, read_versioned, write_versioned
+from sleepjax.core.files import PARTIAL, atomic, local_folder, read_versioned, write_versioned
 from sleepjax.data.front_end import as_input
 from sleepjax.data.store import Store
 from sleepjax.networks.architecture import Architecture
@@ -96,7 +96,7 @@ class TrainedModel:
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write the model into a new or empty folder, or with ``overwrite`` over another model."""
-        folder = Path(path)
+        folder = local_folder(path)
         require(not folder.is_file(), f"{folder} is a file. Give a new or empty folder.")
         found = {p.name for p in folder.glob("*") if not p.name.endswith(PARTIAL)}
         require(

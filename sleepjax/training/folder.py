@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 
 from sleepjax.core.config import differences
 from sleepjax.core.errors import InputError, require
-from sleepjax.core.files import PARTIAL, write_json, write_versioned
+from sleepjax.core.files import PARTIAL, local_folder, write_json, write_versioned
 from sleepjax.training import results
 from sleepjax.training.hosts import gather, is_leader
 from sleepjax.training.job import CHECKPOINTS
@@ -40,7 +40,7 @@ class RunFolder:
     """
 
     def __init__(self, path: Path, config: Mapping[str, Any]) -> None:
-        self.path, self.config = path, config
+        self.path, self.config = local_folder(path), config
 
     def claim(self, overwrite: bool, fold: int | None) -> None:
         """Start the run, or check that the folder holds this very run.

@@ -9,7 +9,7 @@ import numpy as np
 
 from sleepjax.core import EPOCH_S, Hypnogram, Recording
 from sleepjax.core.errors import choose, require
-from sleepjax.core.files import atomic
+from sleepjax.core.files import atomic, local_folder
 from sleepjax.data.simulate import architecture, physiology
 from sleepjax.data.simulate.device import DEVICES, Device
 from sleepjax.io.recordings.edf import SIMULATOR as EQUIPMENT
@@ -77,7 +77,7 @@ def simulate_cohort(
         n_people >= 1 and 0 <= first_person <= 100 - n_people,
         f"Sleep-EDF's names number people from 0 to 99; got {n_people} from {first_person}.",
     )
-    folder = Path(out)
+    folder = local_folder(out)
     require(not folder.is_file(), f"{folder} is a file. Give a folder.")
     files = {
         person: (folder / f"ST7{person:02}1J0-PSG.edf", folder / f"ST7{person:02}1JP-Hypnogram.edf")

@@ -3,13 +3,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint install results
+.PHONY: demo test test-accelerators lint install results
 
 demo: .venv/.installed
 	$(BIN)/sleepjax demo --out demo-output --overwrite
 
 test: lint
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+
+# libtpu must stay out of .venv. Where Linux allows it, the compilers also get no network.
+test-accelerators: .venv-compilers/.installed
+	$$(unshare -rn true 2>/dev/null && echo unshare -rn) \
+		.venv-compilers/bin/pytest --numprocesses auto --maxprocesses 4 tests/accelerators
 
 lint: .venv/.developer
 	$(BIN)/ruff check
@@ -28,6 +33,11 @@ $(BIN)/python:
 
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) --editable .
+	@touch $@
+
+.venv-compilers/.installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv-compilers
+	$(subst .venv,.venv-compilers,$(PIP)) --editable '.[compilers]' pytest pytest-xdist
 	@touch $@
 
 .venv/.developer: pyproject.toml constraints.txt | $(BIN)/python

@@ -1,3 +1,4 @@
+from . import benchmark as benchmark
 from . import core as core
 from . import data as data
 from . import evaluation as evaluation

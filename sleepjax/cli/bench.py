@@ -1,19 +1,14 @@
-"""``sleepjax bench``: time the compiled steps on this machine's devices."""
+"""``sleepjax bench``: time the steps here, check the layers, or compile for an accelerator."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from json import dumps
 from pathlib import Path
+from typing import Annotated, Any, Literal
 
-_COLUMNS = {
-    "phase": ("step", "<12", ""),
-    "batch_size": ("batch", ">6", "d"),
-    "devices": ("devices", ">8", "d"),
-    "compile_s": ("compile s", ">10", ".1f"),
-    "epochs_per_s": ("epochs/s", ">11", ",.0f"),
-    "gflop_per_s": ("GFLOP/s", ">10", ",.1f"),
-    "roof_share": ("of roof", ">8", ".0%"),
-    "peak_memory_mb": ("peak MB", ">9", ",.0f"),
-}
+import tyro
+
+from sleepjax.benchmark import text
 
 
 def bench(
@@ -21,10 +16,17 @@ def bench(
     method: str = "msms",
     network: str = "sleepyco",
     preset: str = "small",
+    precision: Literal["float32", "bfloat16"] | None = None,
     batch_size: tuple[int, ...] = (),
+    phase: tuple[str, ...] = (),
     scaling: bool = False,
     config: Path | None = None,
     seconds: float = 1.0,
+    check: bool = False,
+    target: Annotated[str | None, tyro.conf.arg(name="for", metavar="TARGET")] = None,
+    hlo: Path | None = None,
+    epochs: int | None = None,
+    search: bool = False,
     json: bool = False,
 ) -> None:
     """Time each compiled step of a method, on one channel of noise at 100 Hz.
@@ -37,47 +39,122 @@ def bench(
         See sleepjax list.
     preset
         small or paper.
+    precision
+        bfloat16 is mixed precision, for a GPU or TPU. By default the config's, or float32.
     batch_size
         Use this batch size in every phase. Give it several times for a sweep.
+    phase
+        Only the phase of this name. It may be given several times.
     scaling
         Time on 1, 2, 4... devices, and not only on all.
     config
         A TOML file of changes to the preset, as for sleepjax train.
     seconds
         Least time to spend on each step.
+    check
+        First compare each tuned layer with the textbook's on this device, for a bug report.
+    target
+        Run nothing, but compile for v5e-1, v5e-8, v6e-8, a100-1, a100-8 or h100-8, and estimate
+        memory and time. It needs the compilers extra.
+    hlo
+        With --for: write each optimised program into this folder, as <phase>.txt.
+    epochs
+        With --for: estimate a pass over this many epochs, and not 100,000.
+    search
+        With --for: find the largest batch by compiling several, not by extrapolating.
     json
         Print JSON.
     """
-    import jax
-
     from sleepjax.core.config import read_toml
-    from sleepjax.training.bench import benchmark, measure_roof
+    from sleepjax.core.errors import require
 
-    count, kind = jax.device_count(), jax.devices()[0].device_kind
+    steps = {"method": method, "network": network, "preset": preset, "precision": precision}
+    options = {
+        **steps,
+        "config": config and read_toml(config),
+        "batch_sizes": batch_size,
+        "phases": phase,
+    }
+    if target is None:
+        require(
+            hlo is epochs is None and not search, "--hlo, --epochs and --search need --for TARGET."
+        )
+        _measure(options | {"seconds": seconds}, scaling, check, json)
+    else:
+        require(
+            not (check or scaling), "--check and --scaling run on this machine. Leave out --for."
+        )
+        length = {} if epochs is None else {"epochs": epochs}
+        _estimate(target, options | length | {"hlo": hlo, "search": search}, json)
+
+
+def _measure(options: dict[str, Any], scaling: bool, check: bool, json: bool) -> None:
+    from sleepjax.benchmark.checks import check_layers
+    from sleepjax.benchmark.steps import chosen_steps
+    from sleepjax.benchmark.timing import benchmark, measure_roof
+    from sleepjax.core.errors import TrainingError
+    from sleepjax.training.placement import find_machine
+    from sleepjax.training.runtime import Runtime
+
+    plan, _ = next(chosen_steps(spec=None, **{k: v for k, v in options.items() if k != "seconds"}))
+    machine, precision = find_machine(Runtime()), plan.architecture.config.precision
+    count, say = machine.devices, _printer(json)
+    say(machine.describe(precision))
+    checks = []
+    if check:
+        say(f"\n{text.CHECK_HEAD}")
+        checks = _each(check_layers(precision), lambda found: say(text.check_line(found)))
+        say("")
+    peak = measure_roof(count, precision)
+    say(f"{_title(options)}; large products here peak at {peak:,.0f} GFLOP/s\n{text.TIMING_HEAD}")
     counts = sorted({count, *(2**i for i in range(count.bit_length()) if scaling)})
-    options = read_toml(config) if config else None
-    timings = benchmark(
-        method,
-        network,
-        preset,
-        config=options,
-        batch_sizes=batch_size,
-        devices=counts,
-        seconds=seconds,
-    )
+    steps = _each(benchmark(devices=counts, **options), lambda step: say(text.timing_line(step)))
     if json:
-        steps = [asdict(timing) for timing in timings]
-        machine = {
-            "device": kind,
-            "devices": count,
-            "roof_gflop_per_s": measure_roof(count, "float32"),
+        head = {**machine.to_dict(), "precision": precision, "roof_gflop_per_s": peak}
+        found = {
+            "preset": options["preset"],
+            "steps": steps,
+            **({"checks": checks} if check else {}),
         }
-        print(dumps({**machine, "preset": preset, "steps": steps}, indent=1))
-        return
-    for number, timing in enumerate(timings):
-        if number == 0:
-            roof = f"float32 roof {measure_roof(count, 'float32'):,.0f} GFLOP/s"
-            print(f"{method} on {network} ({preset}); {count} x {kind}, {roof}")
-            print("".join(f"{title:{place}}" for title, place, _ in _COLUMNS.values()))
-        cells = (f"{getattr(timing, k):{place}{form}}" for k, (_, place, form) in _COLUMNS.items())
-        print("".join(cells), flush=True)
+        print(dumps(head | found, indent=1))
+    if failed := ", ".join(each["layer"] for each in checks if not each["passed"]):
+        raise TrainingError(
+            f"On this device, these differ from the textbook's: {failed}. Please report it."
+        )
+
+
+def _estimate(target: str, options: dict[str, Any], json: bool) -> None:
+    from sleepjax.benchmark.estimates import StepEstimate, estimate
+    from sleepjax.benchmark.targets import TARGETS
+    from sleepjax.core.machine import Machine
+
+    found, say = estimate(target, **options), _printer(json)
+    (chip, count), told = TARGETS[target], set()
+    machine = Machine(chip.platform, chip.name, count)
+    say(f"Compiling {_title(options)} for {target}. Nothing is run: every figure is an estimate.")
+
+    def show(step: StepEstimate) -> None:
+        if step.precision not in told:
+            say(machine.describe(step.precision))
+            told.add(step.precision)
+        say("\n".join(["", *text.estimate_lines(step)]))
+
+    steps = _each(found, show)
+    say("\nTimes leave out the host, the links between chips, validation and compiling.")
+    if json:
+        head = {"target": target, "estimate": True, **machine.to_dict()}
+        head["precision"] = steps[0]["precision"]
+        print(dumps({**head, "preset": options["preset"], "steps": steps}, indent=1))
+
+
+def _title(options: dict[str, Any]) -> str:
+    return "{method} on {network} ({preset})".format(**options)
+
+
+def _printer(silent: bool) -> Callable[[str], None]:
+    return lambda line: None if silent else print(line, flush=True)
+
+
+def _each(results: Iterable[Any], show: Callable[[Any], None]) -> list[dict[str, Any]]:
+    """Show each result as it comes, and return them all as plain data."""
+    return [show(result) or asdict(result) for result in results]  # type: ignore[func-returns-value]

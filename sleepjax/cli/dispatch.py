@@ -6,6 +6,9 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
+from importlib.util import find_spec
+from itertools import chain
+from pathlib import Path
 from typing import Any
 
 from sleepjax import __version__
@@ -17,7 +20,7 @@ COMMANDS = {
     "train": "Train or cross-validate a model, or adapt one to a new device.",
     "adapt": "Personalise a model to each person in a store, without labels.",
     "evaluate": "Score a model on a store.",
-    "bench": "Time the compiled steps on this machine's devices.",
+    "bench": "Time the steps here, or estimate their cost on a TPU or GPU.",
     "list": "Name the networks, methods, layouts and stage codes.",
     "demo": "Train, adapt and stage on simulated nights.",
 }
@@ -61,11 +64,19 @@ def _run(name: str, words: Sequence[str]) -> None:
     from sleepjax.core.errors import choose
 
     choose("command", name, COMMANDS)
+    _leave_an_idle_libtpu_unloaded()
     if name in ("train", "adapt", "evaluate", "bench", "demo"):
         keep_freed_memory()
     command = getattr(importlib.import_module(f"sleepjax.cli.{name}"), name)
     style = (tyro.conf.UseAppendAction, tyro.conf.FlagCreatePairsOff, tyro.conf.DisallowNone)
     tyro.cli(command, args=words, prog=f"sleepjax {name}", config=style)
+
+
+def _leave_an_idle_libtpu_unloaded() -> None:
+    """Where libtpu is only a compiler, JAX would still load it, and it would query the network."""
+    devices = (Path("/dev").glob(pattern) for pattern in ("accel*", "vfio/[0-9]*", "nvidia*"))
+    if find_spec("libtpu") and not any(chain(*devices)):
+        os.environ.setdefault("JAX_PLATFORMS", "cpu")
 
 
 def _usage() -> str:

@@ -20,6 +20,7 @@ def train(
     seed: int = 0,
     seeds: int = 1,
     config: Path | None = None,
+    precision: Literal["float32", "bfloat16"] | None = None,
     overwrite: bool = False,
     devices: int | None = None,
     parallel: Literal["auto", "batch", "models"] = "auto",
@@ -61,6 +62,8 @@ def train(
         Train this many seeds, counting up from --seed, into OUT/seed-<n>.
     config
         A TOML file of changes to the preset, under [network] and [method].
+    precision
+        bfloat16 is mixed precision, for a GPU or TPU. By default the config's, or float32.
     overwrite
         Delete the run in OUT and start again.
     devices
@@ -86,6 +89,7 @@ def train(
     from sleepjax.core.errors import require
     from sleepjax.pretrained import load_model
     from sleepjax.training import hosts, run
+    from sleepjax.training.placement import find_machine
     from sleepjax.training.runtime import Runtime
 
     require(seeds > 0, f"--seeds must be at least 1, got {seeds}.")
@@ -103,6 +107,7 @@ def train(
         "init": load_model(init) if init == "default" else init,
         "steps": steps,
         "config": config,
+        "precision": precision,
         "out": out,
         "overwrite": overwrite,
         "runtime": Runtime(
@@ -118,6 +123,12 @@ def train(
         runs = [run.train(store, seed=seed, **options)]
     else:
         runs = run.train_seeds(store, range(seed, seed + seeds), **options)
+    if quiet and hosts.is_leader():  # Otherwise the progress began with it.
+        print(
+            find_machine(options["runtime"]).describe(
+                runs[0].config["network"]["config"]["precision"]
+            )
+        )
     for result in runs if hosts.is_leader() else ():
         print(describe_scores(result.metrics, result.metrics["scored_on"]))
         if not result.metrics["complete"]:

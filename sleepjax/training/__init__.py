@@ -1,4 +1,4 @@
-"""The one loop, devices, checkpoints, cross-validation and the step benchmark."""
+"""The one loop, devices, checkpoints and cross-validation."""
 
 import lazy_loader
 

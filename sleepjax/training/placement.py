@@ -10,6 +10,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding, SingleDeviceSharding
 
 from sleepjax.core.errors import require, warn
+from sleepjax.core.machine import Machine
 from sleepjax.inference.compiler import jit
 from sleepjax.methods.base import Stream
 from sleepjax.methods.state import Batches, Metrics, State
@@ -51,6 +52,9 @@ class Sharded:
     def split(self) -> Sharding:
         return _sharding(self.devices, PartitionSpec("devices"))
 
+    def of_stream(self, name: str) -> Sharding:
+        return self.whole if name in self.copied else self.split
+
     def compile(self, step: Step) -> Any:
         return _sharded(step, self.whole, None if self.copied else self.split)
 
@@ -58,10 +62,7 @@ class Sharded:
         return _put(jax.tree.map(np.array, states[0]), self.whole)
 
     def put_batches(self, batches: Sequence[Batches]) -> Batches:
-        return {
-            name: _put(batch, self.whole if name in self.copied else self.split)
-            for name, batch in batches[0].items()
-        }
+        return {name: _put(batch, self.of_stream(name)) for name, batch in batches[0].items()}
 
     def get(self, tree: Any) -> list[Any]:
         return [to_host(tree)]
@@ -103,6 +104,11 @@ def chosen_devices(runtime: Runtime) -> tuple[Any, ...]:
         "A run on several hosts uses all their devices. Leave out --devices.",
     )
     return tuple(devices[:count])
+
+
+def find_machine(runtime: Runtime) -> Machine:
+    devices = chosen_devices(runtime)
+    return Machine(devices[0].platform, devices[0].device_kind, len(devices))
 
 
 def models_at_once(runtime: Runtime, n_models: int) -> int:

@@ -30,13 +30,22 @@ Config = str | Path | Mapping[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Options:
+class Options:
     """The top level of a config file."""
 
     network: Mapping[str, Any] = field(default_factory=dict)
     method: Mapping[str, Any] = field(default_factory=dict)
     validation: int | float = 0.1
     split: tuple[Fold, ...] = ()
+
+
+def read_options(config: Config | None, precision: str | None = None) -> Options:
+    """The options in a TOML file or a mapping. A ``precision`` replaces the network's."""
+    values = read_toml(config) if isinstance(config, str | Path) else config or {}
+    options = from_dict(Options, values, "config")
+    if precision is None:
+        return options
+    return dataclasses.replace(options, network={**options.network, "precision": precision})
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -109,10 +118,10 @@ def make_recipe(
     init: Init | None = None,
     steps: int | None = None,
     config: Config | None = None,
+    precision: str | None = None,
 ) -> Recipe:
     """Check the arguments of :func:`~sleepjax.train` against each other, and resolve them."""
-    values = read_toml(config) if isinstance(config, str | Path) else config or {}
-    options = from_dict(_Options, values, "config")
+    options = read_options(config, precision)
     source, other = Store.open(store), None if target is None else Store.open(target)
     require(steps is None or steps > 0, f"steps must be at least 1, got {steps}.")
     models = _initial_models(init)

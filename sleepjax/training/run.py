@@ -22,7 +22,7 @@ from sleepjax.training.folder import RunFolder, saved_config
 from sleepjax.training.hosts import is_leader
 from sleepjax.training.job import Job
 from sleepjax.training.loop import fit
-from sleepjax.training.placement import models_at_once
+from sleepjax.training.placement import find_machine, models_at_once
 from sleepjax.training.recipe import Config, Init, Recipe, StoreLike, make_recipe
 from sleepjax.training.results import Outcome, Run
 from sleepjax.training.runtime import Runtime
@@ -43,6 +43,7 @@ def train(
     steps: int | None = None,
     seed: int = 0,
     config: Config | None = None,
+    precision: str | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
     runtime: Runtime | None = None,
@@ -74,6 +75,8 @@ def train(
     config : mapping or path of a TOML file
         Changes to the preset, under ``network`` and ``method``; ``validation``, the number or
         share of people to validate on; and ``split``.
+    precision : {"float32", "bfloat16"}
+        The type of the activations, in place of the config's. ``"bfloat16"`` is mixed precision.
     out : path
         The run's folder. The same call resumes an unfinished run. None keeps all in memory.
     overwrite : bool
@@ -96,6 +99,7 @@ def train(
         init=init,
         steps=steps,
         config=config,
+        precision=precision,
     )
     folder = None if out is None else Path(out)
     return _carry_out(recipe, {seed: folder}, fold, overwrite, runtime or Runtime())[0]
@@ -144,6 +148,9 @@ def _carry_out(
     require(fold is None or 0 <= fold < count, f"fold must be from 0 to {count - 1}, got {fold}.")
     require(min(paths) >= 0, f"seed must not be negative, got {min(paths)}.")
     models_at_once(runtime, count)
+    if runtime.progress and is_leader():
+        precision = recipe.plan.architecture.config.precision
+        print(find_machine(runtime).describe(precision), file=sys.stderr)
     if fold is not None or not overwrite:
         for saved in filter(None, map(saved_config, paths.values())):
             recipe = recipe.continuing(saved)

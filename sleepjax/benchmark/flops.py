@@ -1,7 +1,6 @@
-"""Counting the arithmetic in a traced function, and the data that it needs."""
+"""Counting the arithmetic in a traced function."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 from jax.extend.core import ClosedJaxpr, Jaxpr
@@ -17,30 +16,25 @@ def count_flops(jaxpr: ClosedJaxpr) -> float:
     body once for each trip. Elementwise work is left out, as it is from the roof, and so is any
     product whose result goes unused.
     """
-    return _total(_live(jaxpr), _flops)
-
-
-def count_bytes(jaxpr: ClosedJaxpr) -> float:
-    """Bytes that the same products read and write: the traffic if all else were fused in."""
-    return _total(_live(jaxpr), _bytes)
+    return _total(_live(jaxpr))
 
 
 def _live(closed: ClosedJaxpr) -> Jaxpr:
     return dce_jaxpr(closed.jaxpr, [True] * len(closed.jaxpr.outvars))[0]
 
 
-def _total(jaxpr: ClosedJaxpr | Jaxpr, measure: Callable[[Any], float]) -> float:
+def _total(jaxpr: ClosedJaxpr | Jaxpr) -> float:
     total = 0.0
     for equation in jaxpr.eqns:
         name, params = equation.primitive.name, equation.params
         if name in _PRODUCTS:
-            total += measure(equation)
+            total += _flops(equation)
         elif name == "cond":
-            total += min(_total(branch, measure) for branch in params["branches"])
+            total += min(_total(branch) for branch in params["branches"])
         else:
             inner = [value for value in params.values() if isinstance(value, ClosedJaxpr | Jaxpr)]
             trips = params["length"] if name == "scan" else 1
-            total += trips * sum(_total(body, measure) for body in inner)
+            total += trips * sum(_total(body) for body in inner)
     return total
 
 
@@ -53,8 +47,3 @@ def _flops(equation: Any) -> float:
         depth = right.size / right.shape[params["dimension_numbers"].rhs_spec[0]]
         depth /= math.prod(params["lhs_dilation"])
     return 2.0 * equation.outvars[0].aval.size * depth
-
-
-def _bytes(equation: Any) -> float:
-    arrays = (variable.aval for variable in (*equation.invars, *equation.outvars))
-    return sum(array.size * array.dtype.itemsize for array in arrays)

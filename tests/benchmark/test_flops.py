@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import pytest
 
-from sleepjax.training.flops import count_bytes, count_flops
+from sleepjax.benchmark.flops import count_flops
 
 
 def test_flops_of_a_product_count_every_trip_of_a_scan():
@@ -11,7 +11,6 @@ def test_flops_of_a_product_count_every_trip_of_a_scan():
 
     traced = jax.make_jaxpr(jax.jit(repeat))(jnp.ones((3, 5)), jnp.ones((5, 5)))
     assert count_flops(traced) == 7 * 2 * 3 * 5 * 5
-    assert count_bytes(traced) == 7 * 4 * (3 * 5 + 5 * 5 + 3 * 5)
 
 
 def test_a_product_that_goes_unused_is_not_counted():

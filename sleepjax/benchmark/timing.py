@@ -1,0 +1,181 @@
+"""Timing compiled steps against what the machine can do."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.experimental.compilation_cache import compilation_cache
+
+from sleepjax.benchmark.steps import batch_size, chosen_steps, peak_memory, step_flops
+from sleepjax.core import InputSpec
+from sleepjax.methods.base import Method
+from sleepjax.methods.catalog import method_name
+from sleepjax.methods.plan import Plan
+from sleepjax.training.feeding import epochs_per_step
+from sleepjax.training.hosts import gather
+from sleepjax.training.placement import Sharded, chosen_devices
+from sleepjax.training.runtime import Runtime
+from sleepjax.training.synthetic import example_batches, example_state
+
+
+@dataclass(frozen=True, kw_only=True)
+class StepTiming:
+    """One compiled step, on noise that is already on the devices.
+
+    Attributes
+    ----------
+    compile_s, step_s : float
+        Seconds to trace and compile, and for a step: the best of three timings.
+    epochs_per_s : float
+        Epochs drawn from the store; one with two views counts once.
+    gflop_per_s : float
+        In matrix products and convolutions as they are defined, over all devices.
+    roof_share : float
+        The same, as a share of :func:`measure_roof`.
+    peak_memory_mb : float
+        Arguments, results and temporaries on one device, by XLA's analysis.
+    """
+
+    method: str
+    network: str
+    phase: str
+    batch_size: int
+    devices: int
+    compile_s: float
+    step_s: float
+    epochs_per_s: float
+    gflop_per_s: float
+    roof_share: float
+    peak_memory_mb: float
+    precision: str = "float32"
+
+
+def benchmark(
+    method: str | type[Method] | Method = "msms",
+    network: str = "sleepyco",
+    preset: str = "small",
+    *,
+    spec: InputSpec | None = None,
+    config: Mapping[str, Any] | None = None,
+    precision: str | None = None,
+    batch_sizes: Sequence[int] = (),
+    phases: Sequence[str] = (),
+    devices: Sequence[int] = (),
+    seconds: float = 1.0,
+) -> Iterator[StepTiming]:
+    """Time each distinct step of a method.
+
+    Parameters
+    ----------
+    method, network, preset
+        As for :func:`sleepjax.train`.
+    spec : InputSpec
+        One channel at 100 Hz by default, or 19 features for the ``features`` network.
+    config : mapping
+        Changes to the preset, under ``network`` and ``method``.
+    precision : {"float32", "bfloat16"}
+        The type of the activations, in place of the config's.
+    batch_sizes, devices : sequence of int
+        Sweep over these; by default the method's own batches, on all devices.
+    phases : sequence of str
+        Only the phases of these names.
+    seconds : float
+        Least time to spend on each step.
+    """
+    options: dict[str, Any] = {
+        "spec": spec,
+        "config": config,
+        "precision": precision,
+        "phases": phases,
+    }
+    for plan, index in chosen_steps(method, network, preset, batch_sizes=batch_sizes, **options):
+        for count in devices or [len(jax.devices())]:
+            yield time_step(plan, index, count, seconds)
+
+
+def time_step(plan: Plan, index: int, devices: int = 1, seconds: float = 1.0) -> StepTiming:
+    """Compile phase ``index`` as the loop does, and take the best of three timings."""
+    phase = plan.phases[index]
+    placement = Sharded.for_streams(chosen_devices(Runtime(devices=devices)), phase.streams)
+    state = placement.put_states([example_state(plan, index)])
+    own = example_batches(plan, index)
+    own = {name: b if name in placement.copied else _own_part(b) for name, b in own.items()}
+    batches = placement.put_batches([own])
+    with _without_cache():
+        began = time.perf_counter()
+        compiled = placement.compile(phase.step).lower(state, batches).compile()
+        compile_s = time.perf_counter() - began
+    flops = step_flops(phase, state, batches)
+
+    def advance() -> Any:
+        nonlocal state
+        state, metrics = compiled(state, batches)
+        return metrics
+
+    step_s = _best_time(advance, seconds)
+    rate = flops / step_s / 1e9
+    return StepTiming(
+        method=method_name(plan.method),
+        network=plan.architecture.name,
+        phase=phase.name,
+        batch_size=batch_size(phase),
+        devices=len(placement.devices),
+        compile_s=compile_s,
+        step_s=step_s,
+        epochs_per_s=epochs_per_step(phase) / step_s,
+        gflop_per_s=rate,
+        roof_share=rate / measure_roof(len(placement.devices), plan.architecture.config.precision),
+        peak_memory_mb=peak_memory(compiled) / 1e6,
+        precision=plan.architecture.config.precision,
+    )
+
+
+@lru_cache
+def measure_roof(devices: int = 1, precision: str = "float32") -> float:
+    """GFLOP/s of large matrix products, one on each of ``devices`` at once."""
+    placement = Sharded(chosen_devices(Runtime(devices=devices)))
+    size = 1536 if jax.default_backend() == "cpu" else 8192
+    fill = jax.jit(
+        lambda: jax.random.normal(jax.random.key(0), (devices * size, size), precision),
+        out_shardings=placement.split,
+    )
+    left = fill()
+    right = jax.jit(lambda a: a[:size], out_shardings=placement.whole)(left)
+    product = jax.jit(jnp.matmul)
+    return devices * 2 * size**3 / _best_time(lambda: product(left, right), 0.6) / 1e9
+
+
+def _own_part(batch: Any) -> Any:
+    return jax.tree.map(lambda a: np.split(a, jax.process_count())[jax.process_index()], batch)
+
+
+def _best_time(function: Callable[[], Any], seconds: float) -> float:
+    def mean_of(count: int) -> float:
+        began = time.perf_counter()
+        for _ in range(count):
+            result = function()
+        jax.block_until_ready(result)
+        return (time.perf_counter() - began) / count
+
+    mean_of(1)
+    count = max(round(seconds / 3 / gather(mean_of(1))[0]), 1)
+    return min(mean_of(count) for _ in range(3))
+
+
+@contextlib.contextmanager
+def _without_cache() -> Iterator[None]:
+    """Compile for real, whatever the persistent cache holds."""
+    enabled = jax.config.values["jax_enable_compilation_cache"]
+    jax.config.update("jax_enable_compilation_cache", False)
+    compilation_cache.reset_cache()
+    try:
+        yield
+    finally:
+        jax.config.update("jax_enable_compilation_cache", enabled)
+        compilation_cache.reset_cache()

@@ -1,0 +1,64 @@
+"""XLA's real TPU and GPU compilers, with no device. Run by ``make test-accelerators``."""
+
+import json
+import runpy
+
+import pytest
+
+from sleepjax.benchmark import TARGETS, estimate
+from sleepjax.cli import main
+from sleepjax.methods import METHODS
+from sleepjax.methods.personalize.closed_form import ClosedForm
+from sleepjax.networks import NETWORKS
+
+STEPPED = [name for name, kind in METHODS.items() if not issubclass(kind, ClosedForm)]
+
+
+@pytest.mark.parametrize("target", ["v5e-8", "a100-8"])
+@pytest.mark.parametrize("method", STEPPED)
+def test_every_methods_steps_compile(method, target):
+    steps = list(estimate(target, method, "features", "paper"))
+    assert steps and all(step.fits and step.devices == 8 and step.collectives for step in steps)
+
+
+@pytest.mark.parametrize("network", [name for name in NETWORKS if name != "features"])
+def test_every_network_compiles_for_gpus_and_never_gathers_its_batch(network, tmp_path):
+    (step,) = estimate("a100-8", "erm", network, batch_sizes=[8], hlo=tmp_path)
+    assert step.fits and "all-gather" not in (tmp_path / "supervised.txt").read_text()
+
+
+@pytest.mark.parametrize("target", TARGETS)
+def test_the_command_knows_each_target(target, capsys):
+    assert (
+        main(["bench", "--for", target, "--method", "erm", "--network", "features", "--json"]) == 0
+    )
+    (step,) = json.loads(capsys.readouterr().out)["steps"]
+    assert step["devices"] == int(target[-1]) and bool(step["collectives"]) == (step["devices"] > 1)
+    assert bool(step["estimated_ms"]) == target.startswith("v") != bool(step["floor_ms"])
+
+
+def test_adast_compiles_for_one_a100():
+    (step,) = estimate("a100-1", "adast", "adast", "paper", phases=["round-2"])
+    assert step.fits
+
+
+def test_ada_pseudo_needs_few_collectives_on_eight_gpus():
+    (step,) = estimate("a100-8", "ada-pseudo", "seqsleepnet", "paper", phases=["adapt"])
+    assert 4 * (29 + 10) <= step.collectives <= 220
+
+
+def test_the_time_is_that_of_an_independent_reader(shared, tmp_path):
+    (step,) = estimate(
+        "v5e-1", "ada-pseudo", "seqsleepnet", "paper", phases=["adapt"], hlo=tmp_path
+    )
+    read = runpy.run_path(shared / "accelerators" / "tpu_cost.py")["estimate"]
+    assert step.estimated_ms == pytest.approx(
+        read((tmp_path / "adapt.txt").read_text())["ms"], 0.01
+    )
+
+
+def test_a_batch_that_is_too_large_is_reported_with_one_that_fits():
+    options = {"batch_sizes": [65536], "config": {"network": {"widths": [4096]}}, "search": True}
+    (step,) = estimate("v5e-1", "erm", "features", **options)
+    assert not step.fits and step.peak_memory_mb > step.capacity_mb
+    assert step.largest_batch_compiled and 0 < step.largest_batch < 65536

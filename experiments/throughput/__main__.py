@@ -1,6 +1,6 @@
 import tyro
 
-from experiments.throughput.commands import memory, prepare, run
+from experiments.throughput.commands import prepare, run
 
 if __name__ == "__main__":
-    tyro.extras.subcommand_cli_from_dict({"run": run, "prepare": prepare, "memory": memory})
+    tyro.extras.subcommand_cli_from_dict({"run": run, "prepare": prepare})

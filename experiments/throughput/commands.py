@@ -1,9 +1,11 @@
 """The commands. Each keeps what it has measured in a folder, and so resumes."""
 
 import json
+import multiprocessing
 import os
 import sys
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +18,7 @@ from sleepjax.core.errors import choose
 from sleepjax.core.files import write_json
 from sleepjax.inference.compiler import enable_compilation_cache
 
-_WORK = Path("runs/throughput")
+_WORK, _RUNS = Path("runs/throughput"), 3
 
 
 def prepare(rows: tuple[str, ...] = tuple(ROWS), work: Path = _WORK) -> None:
@@ -44,11 +46,10 @@ def run(
     rows: tuple[str, ...] = tuple(ROWS),
     work: Path = _WORK,
     seconds: float = 12.0,
-    least_rounds: int = 3,
     out: Path = RESULTS,
     plot: Path = tables.PLOT,
 ) -> None:
-    """Time sleepjax beside eager and compiled PyTorch. Run it on an idle machine.
+    """Time sleepjax beside eager and compiled PyTorch, in three runs. Do it on an idle machine.
 
     Parameters
     ----------
@@ -56,28 +57,31 @@ def run(
         Which of the seven. The tables and the plot are written once all have been timed.
     work
         Holds the measurements and both sides' compiled programs. Empty it to start afresh.
-    seconds, least_rounds
-        Time each row for at least this long, and this many turns of each contender.
+    seconds
+        In each run, time each row for at least this long.
     """
     prepare(rows, work)
-    for name in rows:
-        _kept(work, name, "times", partial(measure.race, seconds=seconds, rounds=least_rounds))
-    if all((work / f"{name}-times.json").exists() for name in ROWS):
-        stages = "proof", "analysis", "twin", "times"
-        results = {
-            name: {k: v for stage in stages for k, v in _read(work, name, stage).items()}
-            for name in ROWS
-        }
+    for number in range(_RUNS):
+        # A process for each run, since threads and memory settle differently in each.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            pool.submit(_race, rows, work, number, seconds).result()
+    if all((work / f"{name}-times-{_RUNS - 1}.json").exists() for name in ROWS):
+        results = {name: _gathered(work, name) for name in ROWS}
         tables.throughput(results).save(out)
         tables.costs(results).save(out)
-        tables.estimate(results).save(out)
         tables.draw(results, plot)
 
 
-def memory(out: Path = RESULTS) -> None:
-    """XLA's analysis of the MSMS step's memory at the paper's batch. Nothing is run."""
-    row = ROWS["msms"].changed({"encoder": {"batch_size": 1024}, "subjects": 16})
-    tables.memory({setting: measure.memory(row, *setting) for setting in tables.SETTINGS}).save(out)
+def _race(rows: tuple[str, ...], work: Path, number: int, seconds: float) -> None:
+    prepare(rows, work)
+    for name in rows:
+        _kept(work, name, f"times-{number}", partial(measure.race, seconds=seconds))
+
+
+def _gathered(work: Path, name: str) -> dict[str, Any]:
+    stages = (_read(work, name, stage) for stage in ("proof", "analysis", "twin"))
+    runs = [_read(work, name, f"times-{number}") for number in range(_RUNS)]
+    return {key: value for stage in stages for key, value in stage.items()} | {"runs": runs}
 
 
 def _kept(work: Path, name: str, stage: str, function: Callable[[Row], dict[str, Any]]) -> None:

@@ -12,6 +12,7 @@ import torch
 
 from experiments.throughput.twins.adast import Adast
 from experiments.throughput.twins.cpc import Predictive
+from experiments.throughput.twins.layout import to_channels_first
 from experiments.throughput.twins.parts import Twin
 from experiments.throughput.twins.seqsleepnet import AdaPseudo
 from experiments.throughput.twins.sleepyco import Contrastive, Sequence, Staging
@@ -55,6 +56,7 @@ class Row:
     network: str
     phase: int
     twin: Callable[[Model, Any], Twin]
+    convolves: bool = True
     options: Mapping[str, Any] = field(default_factory=dict)
     network_options: Mapping[str, Any] = field(default_factory=dict)
     steady: Mapping[str, Any] = field(default_factory=dict)
@@ -114,9 +116,17 @@ class Row:
 
         return advance
 
-    def theirs(self, compiled: bool) -> Contender:
+    @property
+    def peers(self) -> list[str]:
+        """The twin's variants: eager or compiled, and with convolutions in either layout."""
+        layouts = ("channels-last", "channels-first") if self.convolves else ("as written",)
+        return [f"{mode}, {layout}" for mode in ("eager", "compiled") for layout in layouts]
+
+    def theirs(self, peer: str) -> Contender:
         twin = self.twin(self.model(), self.plan.method)
-        if compiled:
+        if peer.endswith("channels-first"):
+            to_channels_first(twin)
+        if peer.startswith("compiled"):
             twin.compile_regions()
         batches = jax.tree.map(_tensor, self.batches)
         return lambda: twin.step(batches).numpy()
@@ -198,6 +208,7 @@ ROWS = {
         network="seqsleepnet",
         phase=-1,
         twin=AdaPseudo,
+        convolves=False,
         steady_network={"dropout": 0.0},
     ),
     "teacher": Row(

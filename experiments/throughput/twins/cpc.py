@@ -20,7 +20,7 @@ class Predictive(Twin):
 
     def loss(self, batches: Batches) -> Tensor:
         method, x = self.method, batches["windows"]["x"]
-        z = self.encoder(parts.image(x)).mean((2, 3)).unflatten(0, (method.nights, -1))
+        z = parts.time_mean(self.encoder(parts.image(x))).unflatten(0, (method.nights, -1))
         nights, n, _ = z.shape
         scores = self.ahead(z).view(nights, n * method.horizon, -1) @ z.mT
         scores = scores.view(nights, n, method.horizon, n)

@@ -1,6 +1,7 @@
 """PyTorch modules that hold the weights of our layers, and what all twins share.
 
 Signals are (n, channels, 1, time) in channels-last memory, in which oneDNN needs no reordering.
+``layout.py`` turns a twin to (n, channels, time).
 """
 
 from collections.abc import Iterable, Mapping
@@ -80,8 +81,12 @@ def image(x: Tensor) -> Tensor:
 
 
 def tokens(x: Tensor) -> Tensor:
-    """(n, channels, 1, time) as (n, time, channels)."""
-    return x[:, :, 0].mT
+    """(n, channels, 1, time) or (n, channels, time) as (n, time, channels)."""
+    return (x[:, :, 0] if x.ndim == 4 else x).mT
+
+
+def time_mean(x: Tensor, keepdim: bool = False) -> Tensor:
+    return x.mean(tuple(range(2, x.ndim)), keepdim)
 
 
 class Gate(nn.Module):
@@ -90,7 +95,8 @@ class Gate(nn.Module):
         self.layers = mlp(layers)
 
     def forward(self, x: Tensor) -> Tensor:
-        return x * self.layers(x.mean((2, 3))).sigmoid()[..., None, None]
+        mean = time_mean(x, keepdim=True)
+        return x * self.layers(mean.flatten(1)).sigmoid().view_as(mean)
 
 
 def conv_blocks(blocks: Iterable[ConvBlock], length: int, frozen: bool = False) -> nn.Sequential:

@@ -64,7 +64,7 @@ class Contrastive(Twin):
         same = y[:, None] == y
         positives = same & ~torch.eye(len(y), dtype=torch.bool)
         for level in self.trunk(batches["views"]["x"])[1:]:
-            z = functional.normalize(self.head(level.mean((2, 3))))
+            z = functional.normalize(self.head(parts.time_mean(level)))
             similarity = z @ z.T / self.method.temperature
             pull = (similarity * positives).sum(1) / positives.sum(1)
             push = similarity.masked_fill(same, -1e9).logsumexp(1)

@@ -18,7 +18,7 @@ from sleepjax.networks.layers.sliding import Sliding, shift
 Form = tuple[Any, Callable[[Array, Any], Array]]
 
 _FEW_CHANNELS, _WIDE_PRODUCT, _MOST_OUTPUTS = 8, 64, 16
-_WINOGRAD_SIZES = range(3, 10)
+_WINOGRAD_SIZES, _NARROW = range(3, 10), 128
 # A tuned form repays its longer compilation from this many multiplications in a batch.
 _MUCH_WORK = 40_000_000
 
@@ -119,7 +119,11 @@ def winograd(kernel: Float[Array, "size n_in n_out"], windows: Sliding) -> Form:
         x, mirrored = saved
         tiles = Sliding(size, 1, size - 1 - windows.left, x.shape[1]).tiled(tile)
         spectrum = transform(dy, tiles, into)
-        gradient = spectrum.mT @ transform(x, Sliding(tile, tile, 0, tiles.steps), out_of)
+        turned = spectrum.mT
+        if dy.shape[-1] <= _NARROW:  # Eigen is slow on a narrow factor that it must transpose.
+            spectrum = written(spectrum)
+            turned = written(spectrum.mT)
+        gradient = turned @ transform(x, Sliding(tile, tile, 0, tiles.steps), out_of)
         return restore(spectrum @ mirrored, *x.shape[:2]), (None, gradient)
 
     # The backward pass is a convolution with the mirrored kernel, and shares its transform of dy

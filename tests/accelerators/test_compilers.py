@@ -37,8 +37,9 @@ def test_the_command_knows_each_target(target, capsys):
     assert bool(step["estimated_ms"]) == target.startswith("v") != bool(step["floor_ms"])
 
 
-def test_adast_compiles_for_one_a100():
-    (step,) = estimate("a100-1", "adast", "adast", "paper", phases=["round-2"])
+@pytest.mark.parametrize("target", ["a100-1", "v6e-8"])
+def test_adast_compiles_where_its_fusions_can_defeat_the_compiler(target):
+    (step,) = estimate(target, "adast", "adast", "paper", precision="bfloat16", phases=["round-2"])
     assert step.fits
 
 

@@ -105,7 +105,12 @@ class ConvBlock(nnx.Module):
         def apply(x: Array) -> tuple[Array, Moments | None]:
             form = self._textbook if platform() == TEXTBOOK else self._tuned
             y, batch = form(x, self.norm is not None and mode.batch_stats)
-            return drop(y, self.block.dropout, seeds).astype(x.dtype), batch
+            y = drop(y, self.block.dropout, seeds).astype(x.dtype)
+            if seeds is not None and batch and platform() == "tpu":
+                # Fused into a convolution's gradient, dropout's and batch norm's together can
+                # overflow the compiler's stack.
+                y = jax.lax.optimization_barrier(y)
+            return y, batch
 
         y, batch = (jax.checkpoint(apply) if mode.rematerialize else apply)(x)
         self.track(batch, x.shape, mode)

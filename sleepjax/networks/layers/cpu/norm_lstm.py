@@ -4,6 +4,7 @@ The moments of a product follow from those of its narrower input. So a step is o
 scaled kernels, and nothing as wide as the gates is reduced or normalised.
 """
 
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -25,8 +26,10 @@ def recur_folded(
 ) -> tuple[Float[Array, "time 2 n hidden"], tuple[Moments, ...]]:
     """The outputs, and the batch's moments of the input's term, the state's term and the cell."""
     # Apart, the directions run at once, and their products need no transposed copies.
-    own = (jax.tree.map(lambda a, d=d: a[d], (weights, kernel, scale)) for d in (0, 1))
-    both = [_direction(*arrays, x[:, d]) for d, arrays in enumerate(own)]
+    both = [
+        _direction(jax.tree.map(itemgetter(d), weights), kernel[d], scale[d], x[:, d])
+        for d in (0, 1)
+    ]
     return jax.tree.map(lambda *arrays: jnp.stack(arrays, 1), *both)
 
 

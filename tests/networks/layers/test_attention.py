@@ -22,7 +22,7 @@ def arrays(dtype="float32", spread=1.0):
 def both_ways(function, inputs):
     def run(query, key, value, d_output):
         output, pull_back = jax.vjp(function, query, key, value)
-        return output, *pull_back(d_output)
+        return function(query, key, value), output, *pull_back(d_output)
 
     return jax.jit(run)(*inputs)
 

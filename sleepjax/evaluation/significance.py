@@ -26,16 +26,18 @@ def paired_test(scores: Mapping[str, float], baseline: Mapping[str, float]) -> d
     # Rounding makes equal differences tie, as the ranks expect.
     gains = np.round([scores[person] - baseline[person] for person in scores], 12)
     require(np.isfinite(gains).all(), "The scores hold NaN or infinity.")
-    n, mean = len(gains), float(gains.mean())
-    error = float(gains.std(ddof=1)) / n**0.5
-    margin = float(stats.t.ppf(0.975, n - 1)) * error
+    mean = float(gains.mean())
+    low, high, t_p = mean, mean, float(mean == 0)
+    if np.ptp(gains):  # Equal gains have no spread to test against.
+        test = stats.ttest_1samp(gains, 0)
+        (low, high), t_p = test.confidence_interval(), test.pvalue
     return {
         "difference": mean,
-        "ci_low": mean - margin,
-        "ci_high": mean + margin,
-        "t_p": float(2 * stats.t.sf(abs(mean) / error, n - 1)) if error else float(mean == 0),
+        "ci_low": float(low),
+        "ci_high": float(high),
+        "t_p": float(t_p),
         "wilcoxon_p": float(stats.wilcoxon(gains).pvalue) if gains.any() else 1.0,
-        "n_subjects": n,
+        "n_subjects": len(gains),
         "n_better": int(np.sum(gains > 0)),
         "n_worse": int(np.sum(gains < 0)),
     }

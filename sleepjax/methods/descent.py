@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import jax
-import jax.numpy as jnp
 import optax
 from jaxtyping import Array
 
@@ -46,13 +45,14 @@ class Optimizer:
         return {**state.params, **moved}, moments
 
     def learning_rate(self, state: State) -> Array | float:
-        schedule = self.schedule
+        """The schedule's rate at ``state.step``. Optax is given shares of the phase for steps."""
+        schedule, rate = self.schedule, self.schedule.learning_rate
         if schedule.decay == "cosine":
-            warm = jnp.minimum((state.step + 1) / (_WARM_UP * state.total), 1)
-            return schedule.learning_rate * warm * (1 + jnp.cos(jnp.pi * state.progress)) / 2
+            warm = optax.linear_schedule(0, 1, _WARM_UP)((state.step + 1) / state.total)
+            return warm * optax.cosine_decay_schedule(rate, 1)(state.progress)
         if schedule.decay == "step":
-            return schedule.learning_rate * jnp.where(state.progress < schedule.decay_at, 1, 0.1)
-        return schedule.learning_rate
+            return optax.piecewise_constant_schedule(rate, {schedule.decay_at: 0.1})(state.progress)
+        return rate
 
     def _transform(self) -> optax.GradientTransformation:
         schedule = self.schedule

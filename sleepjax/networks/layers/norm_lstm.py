@@ -9,6 +9,7 @@ from flax import nnx
 from jaxtyping import Array, Float
 
 from sleepjax.networks.layers.cpu.norm_lstm import recur_folded
+from sleepjax.networks.layers.directions import LANES, in_one_direction
 from sleepjax.networks.layers.linear import Linear
 from sleepjax.networks.layers.lstm import State, side_by_side
 from sleepjax.networks.layers.mode import Mode
@@ -61,19 +62,22 @@ class BatchNormLSTM(nnx.Module):
         weights = weights._replace(recurrent=weights.recurrent.astype(x.dtype))
         is_large = len(x) > x.shape[-1] + self.recurrent.shape[1]
 
-        def run(x: Array) -> tuple[Array, tuple[Moments, ...]]:
-            both = jnp.stack([x.swapaxes(0, 1), x.swapaxes(0, 1)[::-1]], 1)
+        def recur(weights: Weights, kernel: Array, scale: Array, x: Array) -> Any:
             if mode.batch_stats and platform() == "cpu" and x.dtype == jnp.float32 and is_large:
-                h, seen = recur_folded(weights, kernel, self.input_scale[...], both)
-                return side_by_side(h), seen
-            given, input_seen = _normalized_product(
-                both, kernel, self.input_scale[...], input_fixed
-            )
+                return recur_folded(weights, kernel, scale, x)
+            given, input_seen = _normalized_product(x, kernel, scale, input_fixed)
             if mode.batch_stats and platform() != TEXTBOOK:
                 h, seen = _recur(weights, given)
             else:
                 h, seen = _recur_plainly(weights, given, fixed)
-            return side_by_side(h), (input_seen, *seen)
+            return h, (input_seen, *seen)
+
+        def run(x: Array) -> tuple[Array, tuple[Moments, ...]]:
+            arrays = weights, kernel, self.input_scale[...]
+            if mode.batch_stats and platform() == "tpu" and self.recurrent.shape[1] < LANES:
+                return in_one_direction(recur, *arrays, x)
+            h, seen = recur(*arrays, jnp.stack([x.swapaxes(0, 1), x.swapaxes(0, 1)[::-1]], 1))
+            return side_by_side(h), seen
 
         h, seen = (jax.checkpoint(run) if mode.rematerialize else run)(x)
         for moments, batch in zip(running, seen, strict=True):

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from sleepjax.core import InputSpec
 from sleepjax.core.errors import require
 from sleepjax.data.front_end import TYPICAL_UV
-from sleepjax.networks.layers.platform import per_device, platform
+from sleepjax.networks.layers.platform import per_device, platform, split_rows
 
 _NOTCH_WIDTH_HZ, _NOTCH_RINGS_S = 2.0, 2.0
 _BASE = 5
@@ -75,7 +75,8 @@ class Augmentation:
         self, x: Float[Array, "b l ..."], spec: InputSpec, key: PRNGKeyArray
     ) -> Float[Array, "b l ..."]:
         if spec.is_waveform:
-            return self._waveforms(x.reshape(-1, *spec.shape), spec, key).reshape(x.shape)
+            epochs = split_rows(x.reshape(-1, *spec.shape))
+            return split_rows(self._waveforms(epochs, spec, key).reshape(x.shape))
         return self._features(x, key)
 
     def _features(self, x: Float[Array, "b l f"], key: PRNGKeyArray) -> Array:

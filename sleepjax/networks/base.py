@@ -19,6 +19,7 @@ from sleepjax.core import InputSpec
 from sleepjax.losses.classification import cross_entropy
 from sleepjax.networks.layers.linear import Linear
 from sleepjax.networks.layers.mode import Mode
+from sleepjax.networks.layers.platform import split_rows
 from sleepjax.networks.layers.weights import Rng
 from sleepjax.networks.schedule import Schedule
 
@@ -177,6 +178,7 @@ class Network(nnx.Module):
     def encode(self, x: Float[Array, "n ..."], mode: Mode) -> Maps:
         """The (n, t, d) maps of lone epochs."""
         mode.rematerialize = self.config.rematerialize
+        x = split_rows(x)
         x = self.encoder.front_end(x if self.align is None else self.align(x))
         return self.encoder(x.astype(self.config.precision), mode)
 
@@ -186,7 +188,7 @@ class Network(nnx.Module):
 
     def encode_windows(self, x: Float[Array, "b l ..."], mode: Mode) -> Maps:
         maps = self.encode(x.reshape(-1, *x.shape[2:]), mode)
-        return tuple(m.reshape(*x.shape[:2], *m.shape[1:]) for m in maps)
+        return tuple(split_rows(m.reshape(*x.shape[:2], *m.shape[1:])) for m in maps)
 
     def pool(self, maps: Maps) -> tuple[Float[Array, "b l d"], ...]:
         return tuple(m.mean(2, jnp.float32) for m in maps)
@@ -245,4 +247,4 @@ def _fold(values: Array, size: int) -> Array:
     """Cut the second axis into rows of ``size``."""
     if values.shape[1] % size:
         raise ValueError(f"Expected a multiple of {size} epochs a row, got {values.shape[1]}.")
-    return values.reshape(-1, size, *values.shape[2:])
+    return split_rows(values.reshape(-1, size, *values.shape[2:]))

@@ -11,6 +11,7 @@ from sleepjax.core.errors import require
 from sleepjax.networks.base import Network, Output
 from sleepjax.networks.layers.block import ConvStack
 from sleepjax.networks.layers.mode import Mode
+from sleepjax.networks.layers.platform import split_rows
 from sleepjax.networks.layers.weights import Rng
 from sleepjax.networks.parts.branches import Branch
 from sleepjax.networks.tinysleepnet import Summary, TinyEncoder, TinyNetwork, TinySleepNet
@@ -81,6 +82,7 @@ class _RecSleepNet(TinyNetwork):
     encoder: _Autoencoder
 
     def penalty(self, output: Output, mode: Mode) -> Float[Array, ""]:
-        first, last = (output.maps[i].reshape(-1, *output.maps[i].shape[2:]) for i in (1, -2))
+        maps = output.maps[1], output.maps[-2]
+        first, last = (split_rows(m.reshape(-1, *m.shape[2:])) for m in maps)
         error = (self.encoder.decoder(last, mode)[-1] - first).astype(jnp.float32)
         return super().penalty(output, mode) + self.config.reconstruction * jnp.square(error).mean()

@@ -16,6 +16,7 @@ from sleepjax.networks.layers.linear import Linear
 from sleepjax.networks.layers.mode import Mode
 from sleepjax.networks.layers.moments import RunningMoments
 from sleepjax.networks.layers.norm_lstm import BatchNormLSTM
+from sleepjax.networks.layers.platform import split_rows
 from sleepjax.networks.layers.spectrogram import FilterBank, fft_size, log_spectrogram
 from sleepjax.networks.layers.weights import Rng, param, uniform
 from sleepjax.networks.parts.decay import DecayedNetwork
@@ -119,8 +120,8 @@ class _Frames(Encoder):
         return log_spectrogram(x, self.hop)[..., : self.bins]
 
     def __call__(self, x: Float[Array, "n frames c bins"], mode: Mode) -> Maps:
-        rows = self.moments(x.reshape(-1, x.shape[2] * x.shape[3]), mode)
-        bands = self.bank(rows.astype(x.dtype).reshape(x.shape))
+        rows = self.moments(split_rows(x.reshape(-1, x.shape[2] * x.shape[3])), mode)
+        bands = self.bank(split_rows(rows.astype(x.dtype).reshape(x.shape)))
         frames = self.recurrence(bands, mode)
         weights = jax.nn.softmax(self.score(jnp.tanh(self.hidden(frames))).astype(jnp.float32), 1)
         return bands, frames, (weights * frames).sum(1, keepdims=True).astype(x.dtype)

@@ -23,6 +23,7 @@ from sleepjax.networks.addons.probe import LinearProbe
 from sleepjax.networks.base import Network
 from sleepjax.networks.layers.linear import Linear
 from sleepjax.networks.layers.mode import Mode, scramble
+from sleepjax.networks.layers.platform import split_rows
 from sleepjax.networks.layers.weights import Rng
 from sleepjax.networks.schedule import Schedule
 
@@ -129,7 +130,8 @@ class CPC(Method):
 
     def _loss(self, model: Model, batch: Batch, mode: Mode, key: PRNGKeyArray) -> Array:
         x = signal(batch)
-        z = model.network.embed(x.reshape(-1, *x.shape[2:]), mode)[-1].reshape(*x.shape[:2], -1)
+        z = model.network.embed(x.reshape(-1, *x.shape[2:]), mode)[-1]
+        z = split_rows(z.reshape(*x.shape[:2], -1))
         ahead = model.heads["ahead"](z).reshape(*z.shape[:2], self.horizon, -1)
         return self.objective(z, ahead, batch["mask"], key)
 

@@ -8,6 +8,7 @@ from flax import nnx
 from jaxtyping import Array, Float
 
 from sleepjax.networks.layers.names import named
+from sleepjax.networks.layers.platform import as_matrix
 from sleepjax.networks.layers.weights import Rng, uniform
 
 
@@ -20,7 +21,7 @@ class Linear(nnx.Module):
 
     @named
     def __call__(self, x: Float[Array, "*batch n_in"]) -> Float[Array, "*batch n_out"]:
-        y = x.reshape(-1, x.shape[-1]) @ self.kernel[...].astype(x.dtype)
+        y = as_matrix(x) @ self.kernel[...].astype(x.dtype)
         if self.bias is not None:
             y = y + self.bias[...].astype(x.dtype)
         return y.reshape(*x.shape[:-1], -1)

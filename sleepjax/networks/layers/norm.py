@@ -8,6 +8,7 @@ from jaxtyping import Array, Float
 
 from sleepjax.networks.layers.mode import Mode
 from sleepjax.networks.layers.names import named
+from sleepjax.networks.layers.platform import as_matrix
 from sleepjax.networks.layers.weights import param, statistic
 
 
@@ -27,12 +28,13 @@ class BatchNorm(nnx.Module):
 
     @named
     def __call__(self, x: Float[Array, "*batch width"], mode: Mode) -> Float[Array, "*batch width"]:
-        rows = x.reshape(-1, x.shape[-1]).astype(jnp.float32)
+        rows = as_matrix(x).astype(jnp.float32)
         mean, var = self.mean[...], self.var[...]
         if mode.batch_stats:
-            mean = rows.mean(0)
-            var = jnp.square(rows - mean).mean(0)
-            self.track(mean, var, len(rows), mode)
+            axes = tuple(range(rows.ndim - 1))
+            mean = rows.mean(axes)
+            var = jnp.square(rows - mean).mean(axes)
+            self.track(mean, var, rows.size // len(mean), mode)
         bias = self.bias[...] if self.learn_bias else jax.lax.stop_gradient(self.bias[...])
         return ((rows - mean) * self.gain(var) + bias).astype(x.dtype).reshape(x.shape)
 

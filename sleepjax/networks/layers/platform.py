@@ -6,6 +6,7 @@ from platform import machine
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 from jaxtyping import Array
 
 from sleepjax.core.errors import choose
@@ -59,6 +60,29 @@ def compiler_options() -> dict[str, Any]:
     return {"xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_REDUCE"}
 
 
+def is_sharded(x: Array) -> bool:
+    """Whether ``x`` belongs to a program that XLA spreads over several devices."""
+    mesh = jax.typeof(x).sharding.mesh
+    return mesh.size > 1 and mesh.are_all_axes_auto
+
+
+def split_rows(x: Array) -> Array:
+    """``x``, with its first axis split over the devices of a data-parallel program.
+
+    Where that axis does not divide by their number, XLA pads it and masks the padding out of
+    every sum. It loses track of such a split at a reshape, so say it again after one.
+    """
+    if not is_sharded(x):
+        return x
+    mesh = jax.typeof(x).sharding.mesh
+    return jax.lax.with_sharding_constraint(x, jax.NamedSharding(mesh, jax.P(mesh.axis_names)))
+
+
+def as_matrix(x: Array) -> Array:
+    """``x`` with all axes but the last as one, which is quicker, unless that would gather it."""
+    return x if is_sharded(x) else x.reshape(-1, x.shape[-1])
+
+
 def per_device(function: Callable[..., _T], *arrays: Array, shared: tuple[Any, ...] = ()) -> _T:
     """``function(*shared, *arrays)``, run by each device on its own rows of ``arrays``.
 
@@ -66,13 +90,13 @@ def per_device(function: Callable[..., _T], *arrays: Array, shared: tuple[Any, .
     and may all-reduce the gradients of a scan's weights at each of its steps. The function must
     treat each row alone, and be given any weights through ``shared``.
     """
-    mesh = max((jax.typeof(array).sharding.mesh for array in arrays), key=lambda mesh: mesh.size)
-    is_split = mesh.size > 1 and mesh.are_all_axes_auto and len(arrays[0]) % mesh.size == 0
-    if is_split and platform() != TEXTBOOK:
-        rows = jax.P(mesh.axis_names)
-        specs = (jax.P(),) * len(shared) + (rows,) * len(arrays)
-        # Unchecked, since a loop's first carry is the same on all devices and later ones are not.
-        function = jax.shard_map(
-            function, mesh=mesh, in_specs=specs, out_specs=rows, check_vma=False
-        )
-    return function(*shared, *arrays)
+    sharded = next(filter(is_sharded, arrays), None)
+    if sharded is None or platform() == TEXTBOOK:
+        return function(*shared, *arrays)
+    mesh, count = jax.typeof(sharded).sharding.mesh, len(sharded)
+    rows = jax.P(mesh.axis_names)
+    specs = (jax.P(),) * len(shared) + (rows,) * len(arrays)
+    # Unchecked, since a loop's first carry is the same on all devices and later ones are not.
+    function = jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=rows, check_vma=False)
+    padded = (jnp.pad(a, [(0, -count % mesh.size)] + [(0, 0)] * (a.ndim - 1)) for a in arrays)
+    return jax.tree.map(lambda a: split_rows(a[:count]), function(*shared, *padded))

@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from sleepjax.networks.layers.cpu.chunks import chunk_rows, written
+from sleepjax.networks.layers.platform import as_matrix
 from sleepjax.networks.layers.sliding import Sliding, shift
 
 Form = tuple[Any, Callable[[Array, Any], Array]]
@@ -73,7 +74,7 @@ def banded(kernel: Float[Array, "size n_in n_out"], windows: Sliding) -> Form:
             strides[:, i : i + tiles.steps, : len(matrix) - i * strides.shape[-1]]
             for i in range(tiles.reach)
         ]
-        y = jnp.concatenate(parts, -1).reshape(-1, len(matrix)) @ matrix.astype(x.dtype)
+        y = as_matrix(jnp.concatenate(parts, -1)) @ matrix.astype(x.dtype)
         y = y.reshape(len(x), -1, n_out)[:, : windows.steps]
         return written(y) if tile > 1 else y
 

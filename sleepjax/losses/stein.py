@@ -58,10 +58,12 @@ def _solve_in_turn(matrices: Array, sides: Array) -> Array:
     """Solve one system at a time.
 
     On a CPU, a batched solve holds one of XLA's threads while it waits for the others. Two of
-    them at once, as two depths make, would wait for ever on a machine with two cores.
+    them at once, as two depths make, would wait for ever on a machine with two cores. The systems
+    of models that run under ``vmap`` take turns too.
     """
     flat = tuple(array.reshape(-1, *array.shape[-2:]) for array in (matrices, sides))
-    return jax.lax.map(lambda pair: jnp.linalg.solve(*pair), flat).reshape(sides.shape)
+    solve = jax.custom_batching.sequential_vmap(jnp.linalg.solve)
+    return jax.lax.map(lambda pair: solve(*pair), flat).reshape(sides.shape)
 
 
 def stein_entropy(z: Float[Array, "*groups n d"], ridge: float = 0.01) -> Float[Array, "*groups"]:

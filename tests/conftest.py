@@ -4,6 +4,7 @@ import gc
 import os
 import shutil
 import tempfile
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -12,9 +13,9 @@ os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ["MPLBACKEND"] = "Agg"
 # Tests spend their time compiling, not running.
 os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
-os.environ.setdefault(
-    "XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
-)
+# XLA's older, quicker code generator. Later versions abort on the flag.
+_OLDER = " --xla_cpu_use_fusion_emitters=false" * version("jaxlib").startswith("0.10.")
+os.environ.setdefault("XLA_FLAGS", f"--xla_cpu_parallel_codegen_split_count=1{_OLDER}")
 gc.set_threshold(50_000)
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -29,7 +30,16 @@ def pytest_configure(config):
 
 def pytest_collection_modifyitems(items):
     """Start the slowest files first, so that the workers end together."""
-    slow = ("pairings", "notebooks", "conformance", "devices", "adaptation", "docs", "demo")
+    slow = (
+        "pairings",
+        "notebooks",
+        "conformance",
+        "devices",
+        "hosts",
+        "adaptation",
+        "docs",
+        "demo",
+    )
     items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in slow)
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from sleepjax.benchmark.synthetic import example_batches, example_state
 from sleepjax.core import Flag, InputSpec
 from sleepjax.data.writer import NightArrays, write_store
 from sleepjax.training.runtime import Runtime
-from sleepjax.training.synthetic import example_batches, example_state
 
 ROOT = Path(__file__).parents[1]
 VECTORS = InputSpec(feature_names=("a", "b", "c"))

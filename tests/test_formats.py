@@ -8,7 +8,8 @@ import pytest
 
 import sleepjax as sj
 from sleepjax.inference import TrainedModel, predict
-from tests.support import QUIET, ROOT, nights
+from tests.fixtures.write import RUNTIME, UNFINISHED
+from tests.support import QUIET, ROOT, assert_same_model, nights
 
 ARCHIVES = sorted(ROOT.glob("tests/fixtures/*.zip"))
 
@@ -50,6 +51,19 @@ def test_an_unfinished_fold_resumes_though_its_config_lacks_a_later_option(saved
     assert run.metrics["complete"] and run.outcomes[1].log[0] == json.loads(first)
 
 
+@pytest.mark.parametrize("phase", UNFINISHED)
+def test_a_released_run_resumes_to_the_weights_that_the_release_would_have_reached(
+    phase, tmp_path, monkeypatch
+):
+    shutil.unpack_archive(ROOT / "tests" / "fixtures" / "release-90edc3d.zip", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    begun = list(map(json.loads, (tmp_path / phase / "log.jsonl").read_text().splitlines()))
+    run = sj.train("store", steps=12, runtime=RUNTIME, out=phase, **UNFINISHED[phase])
+    assert (begun[-1]["phase"], begun[-1]["step"]) == (phase, 8)
+    assert run.logs["model"][: len(begun)] == begun  # With its timings, so it was not done again.
+    assert_same_model(run.model, TrainedModel.load(f"{phase}-unbroken"), 1e-4)
+
+
 @pytest.mark.parametrize(
     ("method", "own", "absent"),
     [
@@ -62,6 +76,7 @@ def test_an_unfinished_fold_resumes_though_its_config_lacks_a_later_option(saved
         ),
     ],
 )
+@pytest.mark.parametrize("saved", ARCHIVES[:1], indirect=True, ids=lambda path: path.stem)
 def test_a_run_keeps_the_preset_that_it_was_begun_with(saved, method, own, absent):
     former = {"balance": 0.5, "match_mix": False, "augmentation": "none", **own}
     options = {"method": method, "target": saved / "store", "folds": 2, "steps": 2}

@@ -15,8 +15,8 @@ from sleepjax.inference.model import TrainedModel
 from sleepjax.inference.prediction import predict
 from sleepjax.methods.adapt.transfer import Transfer
 from sleepjax.methods.catalog import make_method
+from sleepjax.training.config import make_run_config
 from sleepjax.training.personalize import personalize
-from sleepjax.training.recipe import make_recipe
 from sleepjax.training.results import PREDICTIONS, Outcome
 from sleepjax.training.run import train
 from sleepjax.training.runtime import Runtime
@@ -146,7 +146,7 @@ class Study:
         """One model. Long runs resume from checkpoints, and ``small`` ones are just done again."""
         setup = self.setup
         options |= {"network": self.network, "preset": setup.preset, "steps": setup.steps}
-        folder = self._folder(options["method"], make_recipe(store, **options).describe(seed))
+        folder = self._folder(options["method"], make_run_config(store, **options).describe(seed))
         out = None if setup.preset == "small" else folder / "run"
         return _kept(
             folder,

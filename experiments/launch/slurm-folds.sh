@@ -9,4 +9,4 @@
 #SBATCH --requeue
 set -euo pipefail
 
-srun sleepjax train "$@" --fold "$SLURM_ARRAY_TASK_ID"
+srun --cpus-per-task="$SLURM_CPUS_PER_TASK" sleepjax train "$@" --fold "$SLURM_ARRAY_TASK_ID"

@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # One model over a Cloud TPU slice:
 #   experiments/launch/tpu-pod.sh NAME ZONE STORE --out RUN --preset paper
-# Every worker needs sleepjax with its tpu extra, and STORE and RUN on a shared file system that
-# has file locks, such as Filestore.
+# Every worker needs sleepjax with its tpu extra, and its own copy of STORE. RUN is written on the
+# worker that JAX numbers 0, and dies with it unless it is in a mounted bucket.
 set -euo pipefail
 
 name=$1 zone=$2

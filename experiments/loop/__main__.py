@@ -1,8 +1,9 @@
-"""``python -m experiments.loop``."""
+"""``python -m experiments.loop cpu``, or ``host``."""
 
 import tyro
 
-from experiments.loop.measure import main
+from experiments.loop.host import host
+from experiments.loop.measure import cpu
 
 if __name__ == "__main__":
-    tyro.cli(main)
+    tyro.extras.subcommand_cli_from_dict({"cpu": cpu, "host": host})

@@ -9,9 +9,9 @@ import numpy as np
 
 from experiments.throughput.rows import Contender, Row, StagingRow
 from sleepjax.benchmark.flops import count_flops
-from sleepjax.benchmark.steps import peak_memory
 from sleepjax.benchmark.timing import measure_roof
 from sleepjax.networks.layers.platform import tuned_for
+from sleepjax.training.feeding import peak_memory
 
 # The second loss follows an update, and Adam's first update magnifies rounding in small gradients.
 _TOLERANCES = 1e-4, 5e-3

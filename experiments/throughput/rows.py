@@ -17,6 +17,8 @@ from experiments.throughput.twins.parts import Twin
 from experiments.throughput.twins.seqsleepnet import AdaPseudo
 from experiments.throughput.twins.sleepyco import Contrastive, Sequence, Staging
 from experiments.throughput.twins.tinysleepnet import Teacher
+from sleepjax.benchmark.steps import loop_inputs, loop_program
+from sleepjax.benchmark.synthetic import example_batches, example_state, noise_store
 from sleepjax.core import InputSpec
 from sleepjax.core.config import override
 from sleepjax.data.store import Store
@@ -26,8 +28,7 @@ from sleepjax.methods.catalog import make_method
 from sleepjax.methods.plan import Plan, make_plan
 from sleepjax.methods.state import Batches, Blueprint, Model, State
 from sleepjax.networks.architecture import Architecture
-from sleepjax.training.placement import Sharded
-from sleepjax.training.synthetic import example_batches, example_state, noise_store
+from sleepjax.training.devices import DataParallel
 
 Contender = Callable[[], np.ndarray]
 """Takes one step, waits for it, and returns its loss or its logits."""
@@ -101,18 +102,20 @@ class Row:
 
     def traced(self) -> Any:
         """Our step as the training loop compiles it, traced on shapes alone."""
-        step = Sharded((jax.devices()[0],)).compile(self.plan.phases[self.phase].step)
-        return step.trace(example_state(self.plan, self.phase, abstract=True), self.batches)
+        placement = DataParallel((jax.devices()[0],))
+        state = example_state(self.plan, self.phase, abstract=True)
+        step = loop_program(self.plan.phases[self.phase], placement)
+        return step.trace(state, *loop_inputs(placement, self.batches))
 
     def ours(self) -> Contender:
-        placement = Sharded((jax.devices()[0],))
-        step = placement.compile(self.plan.phases[self.phase].step)
-        state, batches = placement.put_states([self.state]), placement.put_batches([self.batches])
+        placement = DataParallel((jax.devices()[0],))
+        step = loop_program(self.plan.phases[self.phase], placement)
+        state, inputs = placement.put([self.state]), loop_inputs(placement, self.batches)
 
         def advance() -> np.ndarray:
             nonlocal state
-            state, metrics = jax.block_until_ready(step(state, batches))
-            return np.asarray(metrics["loss"])
+            state, metrics = jax.block_until_ready(step(state, *inputs))
+            return np.asarray(metrics["loss"])[0]
 
         return advance
 

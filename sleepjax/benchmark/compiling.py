@@ -11,6 +11,7 @@ import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +23,11 @@ from sleepjax.benchmark.hlo import Launch, read_launches
 from sleepjax.benchmark.steps import (
     batch_size,
     chosen_steps,
-    peak_memory,
+    loop_program,
     step_flops,
     with_batch_size,
 )
+from sleepjax.benchmark.synthetic import example_batches, example_state
 from sleepjax.benchmark.targets import OFFLINE, TARGETS, Chip, Target, Tpu
 from sleepjax.core import InputError, InputSpec, SleepjaxWarning
 from sleepjax.core.config import from_dict
@@ -34,8 +36,8 @@ from sleepjax.methods.catalog import method_name
 from sleepjax.methods.plan import Plan
 from sleepjax.networks.layers.attention import WITHOUT_CUDNN
 from sleepjax.networks.layers.platform import TEXTBOOK, tuned_for
-from sleepjax.training.placement import Sharded
-from sleepjax.training.synthetic import example_batches, example_state
+from sleepjax.training.devices import DataParallel, Placement, SideBySide
+from sleepjax.training.feeding import peak_memory
 
 _DEAREST, _TRIALS, _CLOSE = 8, 5, 1.05
 _LAUNCH_S = 2e-6
@@ -51,7 +53,6 @@ _CUDNN = (
 class _Compiled:
     """A step's peak on one device, and its program unless the compiler found it too large."""
 
-    devices: int
     peak_bytes: float
     text: str | None
 
@@ -64,27 +65,52 @@ class _Step:
     index: int
     target: Target
     textbook: bool
+    models_per_device: int
 
     @property
     def phase(self) -> Phase:
         return self.plan.phases[self.index]
 
-    def arguments(self, phase: Phase, placement: Sharded) -> tuple[Any, Any]:
-        """The shapes and places of the state, and of batches as large as ``phase`` takes."""
+    @cached_property
+    def placement(self) -> Placement:
+        devices, each = tuple(_absent_devices(self.target)), self.models_per_device
+        return SideBySide(devices, each) if each > 1 else DataParallel(devices)
+
+    @property
+    def splits_over(self) -> int:
+        """The devices that share one model's batch."""
+        return 1 if self.models_per_device > 1 else self.target.devices
+
+    def shapes(self, phase: Phase) -> tuple[Any, Any]:
+        """Of one model's state, and of batches as large as ``phase`` takes."""
 
         def batch(name: str, arrays: Any) -> Any:
-            size, place = phase.streams[name].batch_size, placement.of_stream(name)
-            return jax.tree.map(lambda a: _shape(a, (size, *a.shape[1:]), place), arrays)
+            size = phase.streams[name].batch_size
+            return jax.tree.map(lambda a: _shape(a, (size, *a.shape[1:]), None), arrays)
 
-        state = example_state(self.plan, self.index, abstract=True)
         batches = {k: batch(k, v) for k, v in example_batches(self.plan, self.index).items()}
-        return jax.tree.map(lambda a: _shape(a, a.shape, placement.whole), state), batches
+        return example_state(self.plan, self.index, abstract=True), batches
+
+    def arguments(self, phase: Phase) -> tuple[Any, ...]:
+        """The shapes and places of what the loop gives its program."""
+        placement, (state, batches) = self.placement, self.shapes(phase)
+        models: tuple[int, ...] = ()
+        of_state, of_batch = placement.sharding(), placement.sharding(None, "devices")
+        if isinstance(placement, SideBySide):
+            models, of_state = placement.shape, placement.sharding("devices")
+            of_batch = of_state
+
+        def block(a: Any) -> Any:
+            rows = len(a) + -len(a) % self.splits_over
+            return _shape(a, (*models, 1, rows, *a.shape[1:]), of_batch)
+
+        state = jax.tree.map(lambda a: _shape(a, (*models, *a.shape), of_state), state)
+        return state, (jax.tree.map(block, batches), {}), (None, None, None)
 
     def compile(self, phase: Phase) -> _Compiled:
-        placement = Sharded.for_streams(_absent_devices(self.target), phase.streams)
-        arguments = self.arguments(phase, placement)
+        placement, arguments = self.placement, self.arguments(phase)
         with tuned_for(self.target.chip.platform):
-            step = placement.compile(phase.step)
+            step = loop_program(phase, placement)
         with tuned_for(TEXTBOOK if self.textbook else self.target.chip.platform):
             lowered = step.lower(*arguments)
         try:
@@ -93,8 +119,8 @@ class _Step:
             if not (size := _TOO_LARGE.search(str(error))):
                 raise
             needed = float(size[1]) * 1024 ** ("KMGT".index(size[2]) + 1)
-            return _Compiled(len(placement.devices), needed, None)
-        return _Compiled(len(placement.devices), peak_memory(compiled), compiled.as_text())
+            return _Compiled(needed, None)
+        return _Compiled(peak_memory(compiled), compiled.as_text())
 
     def fits(self, compiled: _Compiled) -> bool:
         chip = self.target.chip
@@ -103,15 +129,17 @@ class _Step:
     def largest_batch(self, compiled: _Compiled, trials: int) -> tuple[int, bool]:
         """The largest batch that fits, and whether it was among those compiled."""
         chip, size = self.target.chip, batch_size(self.phase)
-        unit = math.lcm(self.target.devices, *(s.groups for s in self.phase.streams.values()))
+        unit = math.lcm(self.splits_over, *(s.groups for s in self.phase.streams.values()))
         state = example_state(self.plan, self.index, abstract=True)
-        fixed = sum(a.size * a.dtype.itemsize for a in jax.tree.leaves(state))
+        fixed = self.models_per_device * sum(
+            a.size * a.dtype.itemsize for a in jax.tree.leaves(state)
+        )
         low, high = 0, math.inf
         for left in range(trials, -1, -1):
             low, high = (size, high) if self.fits(compiled) else (low, size)
             # A TPU keeps a small batch on the chip, where the analysis does not count it.
             growing = compiled.peak_bytes - fixed + chip.on_chip_bytes * (chip.platform == "tpu")
-            each = growing * compiled.devices / (size * self.target.devices)
+            each = growing / size
             guess = (chip.usable * chip.memory_bytes - fixed) / each
             guess = guess if guess * _CLOSE < high else max((low + high) / 2, high / _CLOSE**2)
             size = max(int(guess // unit * unit), 0)
@@ -129,8 +157,8 @@ def _estimate(step: _Step, request: Mapping[str, Any]) -> StepEstimate:
         if request["hlo"]:
             swept = f"-{batch_size(phase)}" * (len(request["steps"]["batch_sizes"]) > 1)
             Path(request["hlo"], f"{phase.name}{swept}.txt").write_text(compiled.text, "utf-8")
-        flops = step_flops(phase, *step.arguments(phase, Sharded((jax.devices()[0],))))
-        at_peak_s = flops / compiled.devices / chip.peak_flop_per_s[precision]
+        flops = step.models_per_device * step_flops(phase, *step.shapes(phase))
+        at_peak_s = flops / step.splits_over / chip.peak_flop_per_s[precision]
         costs = _costs(read_launches(compiled.text), chip, at_peak_s)
         step_ms = costs.get("estimated_ms") or costs["floor_ms"]
         costs["pass_s"] = _steps_in_pass(phase, request["epochs"]) * step_ms / 1e3
@@ -143,7 +171,8 @@ def _estimate(step: _Step, request: Mapping[str, Any]) -> StepEstimate:
         phase=phase.name,
         precision=precision,
         batch_size=batch_size(phase),
-        devices=compiled.devices,
+        devices=step.target.devices,
+        models_per_device=step.models_per_device,
         compile_s=compile_s,
         peak_memory_mb=compiled.peak_bytes / 1e6,
         capacity_mb=chip.memory_bytes / 1e6,
@@ -223,7 +252,8 @@ def main(request: Mapping[str, Any]) -> None:
     try:
         options = {**request["steps"], "spec": spec and from_dict(InputSpec, spec)}
         for plan, index in chosen_steps(**options):
-            step = _Step(plan, index, TARGETS[request["target"]], request["textbook"])
+            target, each = TARGETS[request["target"]], request["models_per_device"]
+            step = _Step(plan, index, target, request["textbook"], each)
             _reply("step", dataclasses.asdict(_estimate(step, request)))
     except (InputError, OSError) as error:
         _reply("mistake", str(error))

@@ -30,7 +30,10 @@ class StepEstimate:
     Attributes
     ----------
     batch_size, devices : int
-        Windows a step over all devices, and the devices that the batch splits over.
+        Windows in one model's step, and the devices in use.
+    models_per_device : int
+        With 1, one model's batch is split over the devices. With more, each device trains that
+        many, and the memory, launches and times are those of all its models together.
     peak_memory_mb, capacity_mb : float
         Arguments, results and temporaries on one device, and that device's memory.
     fits : bool
@@ -81,6 +84,7 @@ class StepEstimate:
     pass_s: float | None = None
     dearest: tuple[dict[str, Any], ...] = ()
     notes: tuple[str, ...] = ()
+    models_per_device: int = 1
 
 
 def estimate(
@@ -98,6 +102,7 @@ def estimate(
     search: bool = False,
     textbook: bool = False,
     hlo: str | Path | None = None,
+    models_per_device: int = 1,
 ) -> Iterator[StepEstimate]:
     """Compile each distinct step of a method, as the training loop would, for ``target``.
 
@@ -121,9 +126,14 @@ def estimate(
     hlo : path
         A folder for each optimised program, as ``<phase>.txt``; with several batch sizes, as
         ``<phase>-<batch size>.txt``.
+    models_per_device : int
+        Above 1, compile the step of that many models side by side on each device.
     """
     chip = choose("target", target, TARGETS).chip
     require(epochs > 0, f"epochs must be at least 1, got {epochs}.")
+    require(
+        models_per_device > 0, f"models_per_device must be at least 1, got {models_per_device}."
+    )
     require(isinstance(method, str), "Give the method by name, and its changes in config.")
     chip.require_compiler()
     if hlo is not None:
@@ -138,6 +148,7 @@ def estimate(
     }
     steps |= {"precision": precision, "batch_sizes": list(batch_sizes), "phases": list(phases)}
     options = {"epochs": epochs, "search": search, "textbook": textbook, "hlo": hlo and str(hlo)}
+    options["models_per_device"] = models_per_device
     return _ask(to_dict({"target": target, "steps": steps, **options}))
 
 

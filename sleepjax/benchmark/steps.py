@@ -16,7 +16,10 @@ from sleepjax.methods.state import Batches, State
 from sleepjax.networks.architecture import Architecture
 from sleepjax.networks.layers.platform import TEXTBOOK, tuned_for
 from sleepjax.networks.schedule import Schedule
-from sleepjax.training.recipe import read_options
+from sleepjax.training.config import read_options
+from sleepjax.training.devices import Placement
+from sleepjax.training.feeding import Layout
+from sleepjax.training.loop import compile_steps
 
 _N_FEATURES = 19
 
@@ -68,8 +71,12 @@ def step_flops(phase: Phase, state: State, batches: Batches) -> float:
         return count_flops(jax.make_jaxpr(phase.step)(*shapes))
 
 
-def peak_memory(compiled: Any) -> int:
-    """Bytes that a compiled function needs on one device."""
-    memory = compiled.memory_analysis()
-    held = memory.argument_size_in_bytes + memory.output_size_in_bytes - memory.alias_size_in_bytes
-    return int(held + memory.temp_size_in_bytes)
+def loop_program(phase: Phase, placement: Placement) -> Any:
+    """The loop's program for one step a dispatch. It takes a state, then :func:`loop_inputs`."""
+    return compile_steps(phase.step, Layout.of_whole_batches(phase.streams), placement)
+
+
+def loop_inputs(placement: Placement, batches: Batches) -> tuple[Any, Any]:
+    """``batches`` on the devices, for each model, as a block of one step."""
+    block = jax.tree.map(lambda array: array[None, placement.rows(len(array))], batches)
+    return (placement.put_batches([block]), {}), (None, None, None)

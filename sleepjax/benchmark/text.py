@@ -48,6 +48,8 @@ def check_line(check: "LayerCheck") -> str:
 
 def estimate_lines(step: "StepEstimate") -> Iterator[str]:
     devices = f"{step.devices} device{'s' * (step.devices > 1)}"
+    if step.models_per_device > 1:
+        devices += f", for each of {step.models_per_device} models a device, all in one step"
     yield f"{step.phase}: a batch of {step.batch_size:,} on {devices}"
     yield from (f"  {label:<17}{text}" for label, text in _facts(step))
     width = max((len(part["layer"]) for part in step.dearest), default=0)

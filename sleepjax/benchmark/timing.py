@@ -9,19 +9,19 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.experimental.compilation_cache import compilation_cache
 
-from sleepjax.benchmark.steps import batch_size, chosen_steps, peak_memory, step_flops
+from sleepjax.benchmark.steps import batch_size, chosen_steps, loop_inputs, loop_program, step_flops
+from sleepjax.benchmark.synthetic import example_batches, example_state
 from sleepjax.core import InputSpec
 from sleepjax.methods.base import Method
 from sleepjax.methods.catalog import method_name
 from sleepjax.methods.plan import Plan
-from sleepjax.training.feeding import epochs_per_step
+from sleepjax.training.devices import DataParallel, chosen_devices
+from sleepjax.training.feeding import peak_memory
 from sleepjax.training.hosts import gather
-from sleepjax.training.placement import Sharded, chosen_devices
 from sleepjax.training.runtime import Runtime
-from sleepjax.training.synthetic import example_batches, example_state
+from sleepjax.training.streams import epochs_per_step
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,20 +102,18 @@ def benchmark(
 def time_step(plan: Plan, index: int, devices: int = 1, seconds: float = 1.0) -> StepTiming:
     """Compile phase ``index`` as the loop does, and take the best of three timings."""
     phase = plan.phases[index]
-    placement = Sharded.for_streams(chosen_devices(Runtime(devices=devices)), phase.streams)
-    state = placement.put_states([example_state(plan, index)])
-    own = example_batches(plan, index)
-    own = {name: b if name in placement.copied else _own_part(b) for name, b in own.items()}
-    batches = placement.put_batches([own])
+    placement = DataParallel(chosen_devices(Runtime(devices=devices)))
+    state, batches = placement.put([example_state(plan, index)]), example_batches(plan, index)
+    inputs = loop_inputs(placement, batches)
     with _without_cache():
         began = time.perf_counter()
-        compiled = placement.compile(phase.step).lower(state, batches).compile()
+        compiled = loop_program(phase, placement).lower(state, *inputs).compile()
         compile_s = time.perf_counter() - began
     flops = step_flops(phase, state, batches)
 
     def advance() -> Any:
         nonlocal state
-        state, metrics = compiled(state, batches)
+        state, metrics = compiled(state, *inputs)
         return metrics
 
     step_s = _best_time(advance, seconds)
@@ -139,20 +137,16 @@ def time_step(plan: Plan, index: int, devices: int = 1, seconds: float = 1.0) ->
 @lru_cache
 def measure_roof(devices: int = 1, precision: str = "float32") -> float:
     """GFLOP/s of large matrix products, one on each of ``devices`` at once."""
-    placement = Sharded(chosen_devices(Runtime(devices=devices)))
+    placement = DataParallel(chosen_devices(Runtime(devices=devices)))
     size = 1536 if jax.default_backend() == "cpu" else 8192
     fill = jax.jit(
         lambda: jax.random.normal(jax.random.key(0), (devices * size, size), precision),
-        out_shardings=placement.split,
+        out_shardings=placement.sharding("devices"),
     )
     left = fill()
-    right = jax.jit(lambda a: a[:size], out_shardings=placement.whole)(left)
+    right = jax.jit(lambda a: a[:size], out_shardings=placement.sharding())(left)
     product = jax.jit(jnp.matmul)
     return devices * 2 * size**3 / _best_time(lambda: product(left, right), 0.6) / 1e9
-
-
-def _own_part(batch: Any) -> Any:
-    return jax.tree.map(lambda a: np.split(a, jax.process_count())[jax.process_index()], batch)
 
 
 def _best_time(function: Callable[[], Any], seconds: float) -> float:

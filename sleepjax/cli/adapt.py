@@ -17,6 +17,7 @@ def adapt(
     nightly: bool = False,
     overwrite: bool = False,
     devices: int | None = None,
+    models_per_device: int = 1,
     quiet: bool = False,
 ) -> None:
     """Personalise a model to each person in a store, without labels. The same command resumes.
@@ -45,6 +46,8 @@ def adapt(
         Delete the run in OUT and start again.
     devices
         Use only this many devices.
+    models_per_device
+        Adapt up to this many people at once on each device, as one program.
     quiet
         Show no progress.
     """
@@ -64,7 +67,7 @@ def adapt(
         group=group,
         nightly=nightly,
         overwrite=overwrite,
-        runtime=Runtime(devices=devices, progress=not quiet),
+        runtime=Runtime(devices=devices, models_per_device=models_per_device, progress=not quiet),
     )
     for i, adapted in run.models.items():
         name = run.config["splits"][str(i)]["name"]

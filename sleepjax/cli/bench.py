@@ -27,6 +27,7 @@ def bench(
     hlo: Path | None = None,
     epochs: int | None = None,
     search: bool = False,
+    models_per_device: int = 1,
     json: bool = False,
 ) -> None:
     """Time each compiled step of a method, on one channel of noise at 100 Hz.
@@ -62,6 +63,8 @@ def bench(
         With --for: estimate a pass over this many epochs, and not 100,000.
     search
         With --for: find the largest batch by compiling several, not by extrapolating.
+    models_per_device
+        With --for: compile the step of this many folds, seeds or people on each device.
     json
         Print JSON.
     """
@@ -77,7 +80,8 @@ def bench(
     }
     if target is None:
         require(
-            hlo is epochs is None and not search, "--hlo, --epochs and --search need --for TARGET."
+            hlo is epochs is None and not search and models_per_device == 1,
+            "--hlo, --epochs, --search and --models-per-device need --for TARGET.",
         )
         _measure(options | {"seconds": seconds}, scaling, check, json)
     else:
@@ -85,7 +89,8 @@ def bench(
             not (check or scaling), "--check and --scaling run on this machine. Leave out --for."
         )
         length = {} if epochs is None else {"epochs": epochs}
-        _estimate(target, options | length | {"hlo": hlo, "search": search}, json)
+        own = {"hlo": hlo, "search": search, "models_per_device": models_per_device}
+        _estimate(target, options | length | own, json)
 
 
 def _measure(options: dict[str, Any], scaling: bool, check: bool, json: bool) -> None:
@@ -93,7 +98,7 @@ def _measure(options: dict[str, Any], scaling: bool, check: bool, json: bool) ->
     from sleepjax.benchmark.steps import chosen_steps
     from sleepjax.benchmark.timing import benchmark, measure_roof
     from sleepjax.core.errors import TrainingError
-    from sleepjax.training.placement import find_machine
+    from sleepjax.training.devices import find_machine
     from sleepjax.training.runtime import Runtime
 
     plan, _ = next(chosen_steps(spec=None, **{k: v for k, v in options.items() if k != "seconds"}))

@@ -24,7 +24,7 @@ COMMANDS = {
     "list": "Name the networks, methods, layouts and stage codes.",
     "demo": "Train, adapt and stage on simulated nights.",
 }
-_MISTAKE, _FAILURE, _SIGINT, _SIGPIPE, _SIGTERM = 2, 1, 130, 141, 143
+_SIGPIPE = 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -33,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if words[0] in ("-h", "--help", "help", "--version"):
         print(f"sleepjax {__version__}" if words[0] == "--version" else _usage())
         return 0
-    from sleepjax.core.errors import Interrupted, SleepjaxError, TrainingError
+    from sleepjax.core.errors import SleepjaxError, exit_status
 
     try:
         with _plain_warnings():
@@ -44,16 +44,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _SIGPIPE
-    except KeyboardInterrupt:
-        return _fail("Interrupted.", _SIGINT)
-    except TrainingError as error:
-        return _fail(error, _SIGTERM if isinstance(error, Interrupted) else _FAILURE)
+    except KeyboardInterrupt as error:
+        return _fail("Interrupted.", exit_status(error))
     except SleepjaxError as error:
-        return _fail(error, _MISTAKE)
+        return _fail(error, exit_status(error))
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         remedy = "Check the path, its permissions and the free space."
-        return _fail(f"{where}{error.strerror or error}. {remedy}", _MISTAKE)
+        return _fail(f"{where}{error.strerror or error}. {remedy}", exit_status(error))
     return 0
 
 

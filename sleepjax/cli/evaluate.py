@@ -17,6 +17,7 @@ def evaluate(
     group: bool = False,
     nightly: bool = False,
     devices: int | None = None,
+    models_per_device: int = 1,
     quiet: bool = False,
 ) -> None:
     """Score a model on a store, as it is or adapted to each person without their labels.
@@ -43,6 +44,8 @@ def evaluate(
         Adapt to each night, not each person.
     devices
         Use only this many devices.
+    models_per_device
+        Adapt up to this many people at once on each device, as one program.
     quiet
         Show no progress.
     """
@@ -60,7 +63,7 @@ def evaluate(
         seed=seed,
         group=group,
         nightly=nightly,
-        runtime=Runtime(devices=devices, progress=not quiet),
+        runtime=Runtime(devices=devices, models_per_device=models_per_device, progress=not quiet),
     )
     if json:
         print(dumps(metrics, indent=1))

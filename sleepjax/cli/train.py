@@ -1,5 +1,6 @@
 """``sleepjax train``: train or cross-validate a model."""
 
+import re
 from pathlib import Path
 from typing import Any, Literal
 
@@ -24,6 +25,9 @@ def train(
     overwrite: bool = False,
     devices: int | None = None,
     parallel: Literal["auto", "batch", "models"] = "auto",
+    models_per_device: int = 1,
+    store_on_device: Literal["auto", "yes", "no"] = "auto",
+    steps_per_dispatch: int | None = None,
     checkpoint_every: float = 120.0,
     log_every: int = 50,
     profile: Path | None = None,
@@ -31,6 +35,7 @@ def train(
     coordinator: str | None = None,
     processes: int | None = None,
     process_id: int | None = None,
+    local_devices: str | None = None,
 ) -> None:
     """Train or cross-validate a model. The same command resumes an unfinished run.
 
@@ -69,7 +74,13 @@ def train(
     devices
         Use only this many devices.
     parallel
-        Shard each batch over the devices, or run folds and seeds side by side.
+        batch is data parallel; models runs folds and seeds side by side.
+    models_per_device
+        Train up to this many folds or seeds at once on each device, as one program.
+    store_on_device
+        Keep the store in device memory. auto does so on a GPU or TPU where it fits.
+    steps_per_dispatch
+        Steps in one call of the compiled program. By default 1 on a CPU, else up to 50.
     checkpoint_every
         Seconds between checkpoints.
     log_every
@@ -84,53 +95,72 @@ def train(
         For several hosts: how many processes there are.
     process_id
         For several hosts: which of them this is, from 0.
+    local_devices
+        For several hosts: the numbers of this process's GPUs, such as 0-3 or 0,2.
     """
     from sleepjax.cli.scores import describe_scores
     from sleepjax.core.errors import require
     from sleepjax.pretrained import load_model
     from sleepjax.training import hosts, run
-    from sleepjax.training.placement import find_machine
+    from sleepjax.training.devices import find_machine
     from sleepjax.training.runtime import Runtime
 
     require(seeds > 0, f"--seeds must be at least 1, got {seeds}.")
     if coordinator:
-        hosts.connect(coordinator, processes, process_id)
+        gpus = None if local_devices is None else _numbers(local_devices)
+        hosts.connect(coordinator, processes, process_id, local_devices=gpus)
     else:
-        require(processes is process_id is None, "--processes and --process-id need --coordinator.")
-    options: dict[str, Any] = {
-        "method": method,
-        "network": network,
-        "preset": preset,
-        "folds": folds,
-        "fold": fold,
-        "target": target,
-        "init": load_model(init) if init == "default" else init,
-        "steps": steps,
-        "config": config,
-        "precision": precision,
-        "out": out,
-        "overwrite": overwrite,
-        "runtime": Runtime(
+        require(
+            processes is process_id is local_devices is None,
+            "--processes, --process-id and --local-devices need --coordinator.",
+        )
+    with hosts.failing_together():
+        runtime = Runtime(
             devices=devices,
             parallel=parallel,
+            models_per_device=models_per_device,
+            store_on_device={"auto": None, "yes": True, "no": False}[store_on_device],
+            steps_per_dispatch=steps_per_dispatch,
             checkpoint_every_s=checkpoint_every,
             log_every=log_every,
             progress=not quiet,
             profile=profile,
-        ),
-    }
-    if seeds == 1:
-        runs = [run.train(store, seed=seed, **options)]
-    else:
-        runs = run.train_seeds(store, range(seed, seed + seeds), **options)
-    if quiet and hosts.is_leader():  # Otherwise the progress began with it.
-        print(
-            find_machine(options["runtime"]).describe(
-                runs[0].config["network"]["config"]["precision"]
-            )
         )
-    for result in runs if hosts.is_leader() else ():
+        options: dict[str, Any] = {
+            "method": method,
+            "network": network,
+            "preset": preset,
+            "folds": folds,
+            "fold": fold,
+            "target": target,
+            "init": load_model(init) if init == "default" else init,
+            "steps": steps,
+            "config": config,
+            "precision": precision,
+            "out": out,
+            "overwrite": overwrite,
+            "runtime": runtime,
+        }
+        if seeds == 1:
+            runs = [run.train(store, seed=seed, **options)]
+        else:
+            runs = run.train_seeds(store, range(seed, seed + seeds), **options)
+    if not hosts.is_leader():
+        return
+    if quiet:  # Otherwise the progress began with it.
+        print(find_machine(runtime).describe(runs[0].config["network"]["config"]["precision"]))
+    for result in runs:
         print(describe_scores(result.metrics, result.metrics["scored_on"]))
         if not result.metrics["complete"]:
             print(f"Only {len(result.outcomes)} of {result.config['folds']} folds have finished.")
         print(f"Models, metrics.json and report.html are in {result.path}")
+
+
+def _numbers(text: str) -> list[int]:
+    """The numbers that a list of ranges, such as ``0-3,6``, stands for."""
+    from sleepjax.core.errors import require
+
+    parts = [re.fullmatch(r"(\d{1,3})(?:-(\d{1,3}))?", part.strip()) for part in text.split(",")]
+    ranges = [range(int(m[1]), int(m[2] or m[1]) + 1) if m else range(0) for m in parts]
+    require(all(ranges), f"--local-devices must number GPUs, as in 0-3 or 0,2; got {text!r}.")
+    return [number for numbers in ranges for number in numbers]

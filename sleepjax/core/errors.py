@@ -30,6 +30,14 @@ class SleepjaxWarning(UserWarning):
     """Something was assumed, or a result deserves doubt."""
 
 
+def exit_status(error: BaseException) -> int:
+    """A command's status: 2 for a user's mistake, 128 + a signal's number, and otherwise 1."""
+    if isinstance(error, KeyboardInterrupt | Interrupted):
+        return 130 if isinstance(error, KeyboardInterrupt) else 143
+    is_mistake = isinstance(error, SleepjaxError | OSError) and not isinstance(error, TrainingError)
+    return 2 if is_mistake else 1
+
+
 def warn(message: str) -> None:
     """Raise a :class:`SleepjaxWarning` at the caller's caller."""
     warnings.warn(message, SleepjaxWarning, stacklevel=3)

@@ -2,14 +2,14 @@
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
 
-from sleepjax.core import UNSCORED
+from sleepjax.core import NO_SIGNAL, UNSCORED
 from sleepjax.core.errors import require
 from sleepjax.data.mix import chances_for
 from sleepjax.data.store import Store
@@ -66,6 +66,10 @@ class Batches:
 
     Parameters
     ----------
+    store, sampling
+        Whose epochs are drawn, and how.
+    seed : int or tuple of int
+        With the step, it decides each batch.
     shard : (int, int)
         This process's index, and the number of processes that share each batch.
     """
@@ -82,8 +86,11 @@ class Batches:
         empty = f"{store.name} has no {kind} with a sound signal among the people to train on."
         require(store.nights and (store.y is not None or not sampling.labelled), empty)
         self.store, self._sampling, self._seed = store, sampling, np.ravel(seed).tolist()
-        self._columns: Mapping[str, np.ndarray] = {}
-        self._signal, self._shard = True, shard
+        self.columns: Mapping[str, np.ndarray] = {}
+        self.arrays, self._shard = {"x": store.x, "flags": store.flags}, shard
+        if sampling.labelled and store.y is not None:
+            soft = {name: a for name, a in store.annotations.items() if name == "soft"}
+            self.arrays |= {"y": store.y, **soft}
         positions = sampling.positions or tuple(range(sampling.length))
         windows = Windows.over(store, sampling.length, positions)
         useful = np.zeros(len(windows), bool)
@@ -97,7 +104,9 @@ class Batches:
         subjects = np.searchsorted(store.subjects, [night.subject for night in store.nights])
         self._night = np.searchsorted(starts, windows.bounds[:, 0], "right") - 1
         self._subject = subjects[self._night]
-        self._offset = (np.cumsum(sizes) - sizes - starts)[self._night]
+        offset = (np.cumsum(sizes) - sizes - starts)[self._night]
+        segments = np.c_[windows.bounds, self._subject, self._night, offset].astype(np.int32)
+        self._indices = np.c_[self._windows.first, segments[self._windows.segment]]
         self._members, self._positions = self._group(positions[-1]), positions
         self._cumulative: np.ndarray | None = None
         self._order = lru_cache(2)(self._shuffle)
@@ -110,7 +119,11 @@ class Batches:
         Without ``signal`` they have no ``x``.
         """
         batches = copy.copy(self)
-        batches._columns, batches._signal = columns, signal
+        others = {name: array for name, array in self.arrays.items() if name != "x"}
+        batches.columns, batches.arrays = (
+            columns,
+            {"x": self.store.x} | others if signal else others,
+        )
         return batches
 
     def with_mix(self, mix: np.ndarray) -> "Batches":
@@ -139,24 +152,26 @@ class Batches:
 
     def __getitem__(self, step: int) -> dict[str, np.ndarray]:
         index, count = self._shard
-        windows = self._windows[self._draw(int(step)).reshape(count, -1)[index]]
-        rows, inside = windows.rows()
-        store, epoch = self.store, rows + self._offset[windows.segment, None]
-        batch = {
-            "mask": inside & store.has_signal(rows),
-            "subject": self._subject[windows.segment].astype(np.int32),
-            "night": self._night[windows.segment].astype(np.int32),
-            "epoch": epoch.astype(np.int32),
-            **{name: column.take(epoch, 0) for name, column in self._columns.items()},
-        }
-        if self._signal:
-            batch["x"] = store.x.take(rows, 0)
-        if self._sampling.labelled and store.y is not None:
-            counts = self._counts(rows, inside)
-            batch["y"] = np.where(counts, store.y[rows], UNSCORED).astype(np.int32)
-            if "soft" in store.annotations:
-                batch["soft"] = store.annotations["soft"][rows] * counts[..., None]
-        return batch
+        return self.read(np.split(self.draw(int(step), int(step) + 1)[0], count)[index])
+
+    def draw(self, start: int, stop: int) -> np.ndarray:
+        """The indices of the windows of steps ``start`` to ``stop``: shape (steps, b, 6).
+
+        Each has its first row, the bounds of its segment, its subject and night, and the distance
+        from a row of the store to its ``epoch``.
+        """
+        size, count = self._sampling.batch_size, len(self._windows)
+        if self._cumulative is None and not self._members:
+            first, last = start * size, stop * size
+            passes = range(first // count, math.ceil(last / count))
+            drawn = [self._order(n)[max(first - n * count, 0) : last - n * count] for n in passes]
+        else:
+            drawn = [self._sample(step) for step in range(start, stop)]
+        return self._indices.take(np.concatenate(drawn), 0).reshape(stop - start, size, -1)
+
+    def read(self, indices: np.ndarray) -> dict[str, np.ndarray]:
+        """The batch of the windows that :meth:`draw` gave, with any axes before the last."""
+        return gather(indices, self._sampling.length, self.arrays, self.columns)
 
     def _counts(self, rows: np.ndarray, inside: np.ndarray) -> np.ndarray:
         """Whether each row may enter a loss."""
@@ -181,23 +196,49 @@ class Batches:
     def _shuffle(self, number: int) -> np.ndarray:
         return np.random.default_rng([*self._seed, number]).permutation(len(self._windows))
 
-    def _draw(self, step: int) -> np.ndarray:
+    def _sample(self, step: int) -> np.ndarray:
         size = self._sampling.batch_size
         if self._cumulative is not None:
             return self._cumulative.searchsorted(
                 np.random.default_rng([*self._seed, step]).random(size)
             )
-        if not self._members:
-            number, offset = divmod(step * size, len(self._windows))
-            drawn = self._order(number)[offset : offset + size]
-            while len(drawn) < size:
-                number += 1
-                drawn = np.r_[drawn, self._order(number)[: size - len(drawn)]]
-            return drawn
         rng, each = np.random.default_rng([*self._seed, step]), size // self._sampling.groups
         chosen = np.resize(rng.permutation(len(self._members)), self._sampling.groups)
         groups = (self._members[i] for i in chosen)
         return np.concatenate([rng.choice(g, each, replace=len(g) < each) for g in groups])
+
+
+def gather(
+    indices: Any,
+    length: int,
+    arrays: Mapping[str, Any],
+    columns: Mapping[str, Any],
+    first_row: Any = 0,
+    xp: Any = np,
+) -> dict[str, Any]:
+    """:meth:`Batches.read`, in NumPy on the host or with ``xp=jax.numpy`` on a device.
+
+    ``arrays`` hold the store's rows from ``first_row`` on.
+    """
+    first, start, stop, subject, night, offset = (indices[..., i, None] for i in range(6))
+    wanted = first + xp.arange(length, dtype="i4")
+    rows = xp.clip(wanted, start, stop - 1)
+    epoch, inside = rows + offset, rows == wanted
+    found = {name: a.take(rows - first_row, axis=0, mode="clip") for name, a in arrays.items()}
+    flags = found.pop("flags")
+    if "y" in found:
+        counts = inside & (flags == 0) & (found["y"] != UNSCORED)
+        found["y"] = xp.where(counts, found["y"], UNSCORED).astype("i4")
+        if "soft" in found:
+            found["soft"] = found["soft"] * counts[..., None]
+    return {
+        "mask": inside & ((flags & NO_SIGNAL) == 0),
+        "subject": subject[..., 0],
+        "night": night[..., 0],
+        "epoch": epoch,
+        **{name: column.take(epoch, axis=0, mode="clip") for name, column in columns.items()},
+        **found,
+    }
 
 
 def pipeline(sources: Mapping[str, Batches], start: int, stop: int, *, prefetch: int = 4) -> Any:
@@ -205,10 +246,12 @@ def pipeline(sources: Mapping[str, Batches], start: int, stop: int, *, prefetch:
 
     No iterator state needs saving: a run resumes exactly by starting at its step.
     """
-    import grain
+    return read_ahead(lambda step: {k: s[step] for k, s in sources.items()}, start, stop, prefetch)
 
-    def read(step: Any) -> dict[str, dict[str, np.ndarray]]:
-        return {name: source[step] for name, source in sources.items()}
+
+def read_ahead(read: Callable[[Any], Any], start: int, stop: int, prefetch: int) -> Any:
+    """``read(start)``, ``read(start + 1)`` and so on, computed on a thread of Grain's."""
+    import grain
 
     options = grain.ReadOptions(num_threads=min(prefetch, 1), prefetch_buffer_size=prefetch)
     return iter(grain.MapDataset.range(start, stop).map(read).to_iter_dataset(options))

@@ -1,21 +1,49 @@
-"""Compiling, and keeping what was compiled between processes."""
+"""Compiling, the devices that predict, and keeping what was compiled between processes."""
 
+import contextlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 from jax.experimental.compilation_cache import compilation_cache
+from jax.sharding import Mesh
 
 from sleepjax.networks.layers.platform import compiler_options
 
 _CACHE_BYTES = 2 * 2**30
+_chosen: ContextVar[tuple[Any, ...]] = ContextVar("devices", default=())
 
 
 def jit(function: Callable[..., Any], **options: Any) -> Any:
     """``jax.jit`` with the compiler options that our layers are tuned for."""
     return jax.jit(function, compiler_options=compiler_options(), **options)
+
+
+def mesh_of(devices: Sequence[Any]) -> Mesh:
+    """The devices along one axis, named ``devices``, over which XLA is free to split any array."""
+    return Mesh(np.array(devices), ("devices",))
+
+
+@contextlib.contextmanager
+def predicting_on(devices: Sequence[Any]) -> Iterator[None]:
+    """Within this block, predictions use only those of ``devices`` that this host has."""
+    token = _chosen.set(tuple(d for d in devices if d.process_index == jax.process_index()))
+    try:
+        yield
+    finally:
+        _chosen.reset(token)
+
+
+def prediction_mesh() -> Mesh:
+    """All this host's devices, unless :func:`predicting_on` or ``jax.default_device`` chose."""
+    default = jax.config.values["jax_default_device"]
+    if isinstance(default, jax.Device) and not _chosen.get():
+        return mesh_of([default])
+    return mesh_of(_chosen.get() or jax.local_devices(backend=default))
 
 
 def enable_compilation_cache() -> None:

@@ -14,7 +14,7 @@ from jaxtyping import Array
 from sleepjax.data.front_end import as_input
 from sleepjax.data.store import Night, Store
 from sleepjax.data.windows import Windows
-from sleepjax.inference.compiler import jit
+from sleepjax.inference.compiler import jit, prediction_mesh
 from sleepjax.inference.model import TrainedModel, skeleton
 from sleepjax.networks.architecture import Architecture
 from sleepjax.networks.base import Maps, Network, fill_masked
@@ -40,7 +40,8 @@ def predict(model: TrainedModel, store: Store, read: Read = read_logits) -> np.n
     """Logits, or what ``read`` picks, for each of ``store.rows``: shape (n_epochs, ...).
 
     Every epoch gets a value, which is the mean over the overlapping windows that predict it.
-    No window crosses a night or a gap. The logits are not yet divided by the temperature.
+    No window crosses a night or a gap. The logits are not yet divided by the temperature. The work
+    is split over this host's devices.
     """
     return np.concatenate(list(predict_nights(model, store, read)))
 
@@ -110,28 +111,31 @@ def _in_chunks(
     size: int,
 ) -> Any:
     """Apply ``function`` to ``count`` items, padding the last chunk with the last item."""
+    mesh = jax.tree.leaves(variables)[0].sharding.mesh
+    split, size = jax.NamedSharding(mesh, jax.P("devices")), size + -size % mesh.size
     starts = range(0, count, size)
 
     def chunk(start: int) -> Any:
-        return gather(np.minimum(np.arange(start, start + size), count - 1))
+        return jax.device_put(gather(np.minimum(np.arange(start, start + size), count - 1)), split)
 
-    if jax.default_backend() == "cpu" and len(starts) >= 4 * _CALLS_AT_ONCE:
+    if jax.default_backend() == "cpu" and mesh.size == 1 and len(starts) >= 4 * _CALLS_AT_ONCE:
         # XLA's threads meet after every operation, and a second call fills the gaps. It is
         # compiled here because JAX's settings belong to the thread that made them.
-        compiled = function.lower(variables, jax.device_put(chunk(0))).compile()
+        compiled = function.lower(variables, chunk(0)).compile()
 
         def call(start: int) -> Any:
-            return jax.device_get(compiled(variables, jax.device_put(chunk(start))))
+            return jax.device_get(compiled(variables, chunk(start)))
 
         with ThreadPoolExecutor(_CALLS_AT_ONCE) as pool:
             results = list(pool.map(call, starts))
     else:
-        results = jax.device_get([function(variables, jax.device_put(chunk(s))) for s in starts])
+        results = jax.device_get([function(variables, chunk(s)) for s in starts])
     return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
 
 
 def _on_device(model: TrainedModel) -> Any:
-    return jax.device_put((dict(model.params), dict(model.stats)))
+    whole = jax.NamedSharding(prediction_mesh(), jax.P())
+    return jax.device_put((dict(model.params), dict(model.stats)), whole)
 
 
 @lru_cache(16)

@@ -39,7 +39,7 @@ class Stream(Sampling):
         Draw the stages in about the shares that these people seem to have. Their labels are not
         read.
     copied : bool
-        Give every device the whole batch, which is too small to split between them.
+        Give every device the whole batch, which is too small to be worth splitting.
     """
 
     data: Role = "train"

@@ -38,8 +38,7 @@ class Plan:
         """The state before the first phase, on the host: fresh weights, or a copy of ``init``."""
         model = _build(self.method, self.architecture, seed, init)
         params, stats = jax.device_get(split(model))
-        reference = dict(init.reference) if init else {}
-        fields: Any = np.int32(0), np.int32(1), np.zeros(2, np.uint32), params, stats, reference
+        fields: Any = np.int32(0), np.int32(1), np.zeros(2, np.uint32), params, stats
         return jax.tree.map(np.array, State(*fields))
 
     @staticmethod

@@ -1,12 +1,13 @@
 """The state that a step carries, and the model whose arrays it holds."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 from flax import nnx
 from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
+from sleepjax.core.errors import warn
 from sleepjax.networks.base import Network
 from sleepjax.networks.layers.names import name_layers
 from sleepjax.networks.variables import Arrays, Skeleton
@@ -21,7 +22,17 @@ Metrics = dict[str, Array]
 """Scalars to log. ``"loss"`` is always among them."""
 
 
-class State(NamedTuple):
+class _Fields(NamedTuple):
+    step: Int[Array, ""]
+    total: Int[Array, ""]
+    seed: UInt32[Array, " 2"]
+    params: Arrays
+    stats: Arrays
+    optimizer: Any = None
+    extra: Any = None
+
+
+class State(_Fields):
     """Everything that a resumed run needs.
 
     Attributes
@@ -33,20 +44,22 @@ class State(NamedTuple):
         The phase's random key, as raw words.
     params, stats
         The arrays of a :class:`Model`, under ``network/`` and ``heads/<name>/``.
-    reference
-        What the model that training began from remembers of its cohort.
     optimizer, extra
         Any pytrees, for one or more optimisers, a teacher, a queue and so on.
     """
 
-    step: Int[Array, ""]
-    total: Int[Array, ""]
-    seed: UInt32[Array, " 2"]
-    params: Arrays
-    stats: Arrays
-    reference: Arrays
-    optimizer: Any = None
-    extra: Any = None
+    __slots__ = ()
+
+    def __new__(cls, *values: Any, reference: Any = None, **fields: Any) -> Self:
+        """Released programs may still give a ``reference``, by name or in sixth place of eight."""
+        values = (*values[:5], *values[6:]) if len(values) == 8 else values
+        return super().__new__(cls, *values, **fields)
+
+    @property
+    def reference(self) -> Arrays:
+        """Always empty. ``TrainedModel.reference`` has the summary of a model's cohort."""
+        warn("State.reference is always empty. Read the initial model's reference instead.")
+        return {}
 
     @property
     def key(self) -> PRNGKeyArray:

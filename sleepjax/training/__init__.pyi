@@ -1,7 +1,7 @@
 from .bench import StepTiming as StepTiming
 from .bench import benchmark as benchmark
 from .hosts import connect as connect
-from .job import Job as Job
+from .loop import Job as Job
 from .loop import fit as fit
 from .personalize import Personalized as Personalized
 from .results import Run as Run

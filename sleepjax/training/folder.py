@@ -1,30 +1,37 @@
 """A run's folder, which the processes of a job array may share."""
 
 import contextlib
+import dataclasses
+import errno
 import json
 import shutil
+import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+import filelock
+import jax
 
 from sleepjax.core.config import differences
-from sleepjax.core.errors import InputError, require
+from sleepjax.core.errors import InputError, require, warn
 from sleepjax.core.files import PARTIAL, local_folder, write_json, write_versioned
 from sleepjax.training import results
-from sleepjax.training.hosts import gather, is_leader
-from sleepjax.training.job import CHECKPOINTS
-from sleepjax.training.journal import LOG
-from sleepjax.training.recipe import with_defaults
-from sleepjax.training.results import Run
+from sleepjax.training.checkpoints import CHECKPOINTS
+from sleepjax.training.hosts import is_leader, on_leader
+from sleepjax.training.legacy import with_defaults
+from sleepjax.training.logs import LOG
+from sleepjax.training.results import Outcome, Run
 
+_LEASE, _LEASE_S = ".lease", 30.0
+_NO_LOCKS = errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP
 _LOCKS = ".locks"
 _SUMMARY = (results.METRICS, results.REPORT)
 # Predictions go first, so that a half-cleared fold never looks finished.
 _OF_A_FOLD = (results.PREDICTIONS, CHECKPOINTS, results.MODEL, LOG, results.SUBJECTS)
 
 
+@on_leader
 def saved_config(path: Path | None) -> dict[str, Any] | None:
     """The config of the run in ``path``, if one can be read. A claim says why it cannot."""
     with contextlib.suppress(InputError, OSError):
@@ -35,53 +42,70 @@ def saved_config(path: Path | None) -> dict[str, Any] | None:
 class RunFolder:
     """Guards the folder of the run that ``config`` describes.
 
-    The locks are the operating system's, so a killed process leaves none behind. On several
-    hosts only the leader writes, and the others wait for it.
+    On several hosts, all call each method, and only the first touches the folder.
     """
 
     def __init__(self, path: Path, config: Mapping[str, Any]) -> None:
         self.path, self.config = local_folder(path), config
 
+    @on_leader
     def claim(self, overwrite: bool, fold: int | None) -> None:
         """Start the run, or check that the folder holds this very run.
 
         ``overwrite`` clears ``fold`` if the folder holds the same run, and otherwise all of it.
         """
-        if is_leader():
-            self._refuse_foreign(overwrite)
-            (self.path / _LOCKS).mkdir(parents=True, exist_ok=True)
-            with self._lock("run"):
-                self._claim(overwrite, fold)
-        gather(0)
+        self._refuse_foreign(overwrite)
+        (self.path / _LOCKS).mkdir(parents=True, exist_ok=True)
+        with self._lock("run", wait=True):
+            self._claim(overwrite, fold)
 
     def of_fold(self, index: int) -> Path:
         return results.fold_folder(self.path, self.config, index)
 
+    @on_leader
     def is_finished(self, index: int) -> bool:
-        return bool(gather((self.of_fold(index) / results.PREDICTIONS).exists())[0])
+        return (self.of_fold(index) / results.PREDICTIONS).exists()
 
     @contextlib.contextmanager
     def hold(self, index: int) -> Iterator[None]:
         """Keep other processes off one fold."""
-        with self._exclusive(f"fold-{index}") if is_leader() else contextlib.nullcontext():
+        with self._lock(f"fold-{index}") if is_leader() else contextlib.nullcontext():
             if is_leader():
                 self.of_fold(index).mkdir(exist_ok=True)
-                write_json(
-                    self.of_fold(index) / results.SUBJECTS, self.config["splits"][str(index)]
-                )
-            gather(0)
+                people = self.config["splits"][str(index)]
+                write_json(self.of_fold(index) / results.SUBJECTS, people)
             yield
+
+    @on_leader
+    def finish(self, index: int, outcome: Outcome) -> None:
+        """Save a fold that this process holds."""
+        outcome.save(self.of_fold(index))
 
     def summarize(self) -> Run:
         """Read the finished folds, this process's or not, and bring the summary up to date."""
-        gather(0)
-        if not is_leader():
-            return Run.open(self.path)
-        with self._lock("run"):
-            run = Run.open(self.path)
-            if not self._is_summarized(run):
-                run.write_summary(self.path)
-        return run
+        if is_leader():
+            with self._lock("run", wait=True):
+                run = Run.open(self.path)
+                if not self._is_summarized(run):
+                    run.write_summary(self.path)
+        files = self._finished_files() if jax.process_count() > 1 else {}
+        if is_leader():
+            return run
+        with tempfile.TemporaryDirectory() as copy:
+            for name, content in files.items():
+                Path(copy, name).parent.mkdir(parents=True, exist_ok=True)
+                Path(copy, name).write_bytes(content)
+            return dataclasses.replace(Run.open(copy), path=self.path)
+
+    @on_leader
+    def _finished_files(self) -> dict[str, bytes]:
+        """What :meth:`Run.open` reads."""
+        paths = [self.path / results.CONFIG]
+        for folder in map(self.of_fold, range(self.config["folds"] or 1)):
+            if (folder / results.PREDICTIONS).exists():
+                paths += [folder / results.PREDICTIONS, folder / LOG]
+                paths += (folder / results.MODEL).iterdir()
+        return {str(p.relative_to(self.path)): p.read_bytes() for p in paths if p.is_file()}
 
     def _is_summarized(self, run: Run) -> bool:
         with contextlib.suppress(FileNotFoundError, ValueError):
@@ -128,8 +152,9 @@ class RunFolder:
         pattern = "fold-*" if fold is None else f"fold-{fold}"
         folds = [p for p in self.path.glob(pattern) if p.name[5:].isdigit() and p.is_dir()]
         with contextlib.ExitStack() as locks:
-            for lock in (self.path / _LOCKS).glob(pattern):
-                locks.enter_context(self._exclusive(lock.name))
+            for name in {lock.name.split(".")[0] for lock in (self.path / _LOCKS).glob("fold-*")}:
+                if fold is None or name == pattern:
+                    locks.enter_context(self._lock(name))
             doomed = [folder / name for folder in (self.path, *folds) for name in _OF_A_FOLD]
             for path in [self.path / name for name in _SUMMARY] + doomed:
                 if path.is_dir() and not path.is_symlink():
@@ -140,20 +165,32 @@ class RunFolder:
                 with contextlib.suppress(OSError):
                     folder.rmdir()
 
-    def _lock(self, name: str) -> FileLock:
-        return FileLock(self.path / _LOCKS / name)
-
     @contextlib.contextmanager
-    def _exclusive(self, name: str) -> Iterator[None]:
-        lock = self._lock(name)
+    def _lock(self, name: str, wait: bool = False) -> Iterator[None]:
         try:
-            lock.acquire(blocking=False)
-        except Timeout:
+            lock = _acquire(self.path / _LOCKS / name, wait)
+        except filelock.Timeout:
             raise InputError(
                 f"Another process is training {name} of {self.path}. Wait for it, or give this "
                 "one another --fold."
             ) from None
-        try:
+        with lock:
             yield
-        finally:
-            lock.release()
+
+
+def _acquire(path: Path, wait: bool) -> contextlib.AbstractContextManager[Any]:
+    """A lock that ends with its process, however that ends.
+
+    Where the file system has no locks, it is a lease that its holder keeps renewing. One that
+    is not renewed for ``_LEASE_S`` is taken over.
+    """
+    try:
+        return filelock.FileLock(path, fallback_to_soft=False).acquire(blocking=wait)
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+    lost = f"The lease on {path} was lost. Make sure that no other process trains this fold."
+    lease = filelock.SoftFileLease(
+        f"{path}{_LEASE}", lease_duration=_LEASE_S, on_compromise=lambda _: warn(lost)
+    )
+    return lease.acquire(timeout=-1 if wait else 1.5 * _LEASE_S)

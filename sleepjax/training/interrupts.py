@@ -29,13 +29,14 @@ class StopRequest:
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self._restore()
         if kind is None:
-            self.check()
+            self.obey(self.signal)
 
-    def check(self) -> None:
-        """Raise the stop, if one was asked for."""
-        if self.signal == signal.SIGINT:
+    @staticmethod
+    def obey(number: int) -> None:
+        """Raise the stop that the signal of this number asks for; nothing for 0."""
+        if number == signal.SIGINT:
             raise KeyboardInterrupt
-        if self.signal:
+        if number:
             raise Interrupted("Stopped by SIGTERM, after a checkpoint. The same command resumes.")
 
     def _note(self, number: int, _: FrameType | None) -> None:

@@ -1,36 +1,67 @@
-"""The one loop. It compiles, feeds, validates, stops early, logs, saves and resumes any phase."""
+"""The training loop: it compiles, feeds, logs, validates, stops early and saves any phase."""
 
 import contextlib
+import math
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from sleepjax.core.errors import require
-from sleepjax.data.batches import pipeline
-from sleepjax.inference.compiler import enable_compilation_cache
-from sleepjax.methods.base import Phase
+from sleepjax.core.errors import TrainingError, require
+from sleepjax.data.batches import Batches
+from sleepjax.data.store import Store
+from sleepjax.inference.compiler import enable_compilation_cache, predicting_on
+from sleepjax.methods.base import Phase, Role
 from sleepjax.methods.plan import Plan
 from sleepjax.methods.state import Metrics, State
-from sleepjax.training.feeding import epochs_per_step
-from sleepjax.training.hosts import gather, is_leader
+from sleepjax.training import hosts
+from sleepjax.training.checkpoints import Checkpoint, Checkpoints
+from sleepjax.training.devices import Placement, call, place
+from sleepjax.training.feeding import Feed, Layout, read_batches
 from sleepjax.training.interrupts import StopRequest
-from sleepjax.training.job import Job, Lane
-from sleepjax.training.placement import (
-    Placement,
-    Sharded,
-    SideBySide,
-    chosen_devices,
-    models_at_once,
-)
-from sleepjax.training.progress import PhaseProgress
+from sleepjax.training.logs import ProgressBar, Record, append_log
 from sleepjax.training.runtime import Runtime
+from sleepjax.training.streams import add_columns, epochs_per_step, open_streams, total_steps
+from sleepjax.training.validation import Criterion, make_criterion
 
 __all__ = ["Job", "Runtime", "fit"]
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Job:
+    """One model to train: a fold, a seed, or one person's copy.
+
+    Attributes
+    ----------
+    data : mapping of Role to Store
+        The people of each role. A phase whose validation role is absent is not validated.
+    state : State
+        Where training starts, from :meth:`Plan.start`.
+    seed : int
+        Seeds the batches, augmentations and dropout.
+    folder : Path or None
+        Holds the log and checkpoints, from which the job resumes. None saves nothing.
+    name : str
+        What progress and errors call it.
+    log : list of dict
+        Filled as the job runs.
+    """
+
+    data: Mapping[Role, Store]
+    state: State
+    seed: int = 0
+    folder: Path | None = None
+    name: str = ""
+    log: list[Record] = field(default_factory=list)
+
+
+@hosts.failing_together()
 def fit(
     plan: Plan, jobs: Sequence[Job], runtime: Runtime | None = None, steps: int | None = None
 ) -> list[State]:
@@ -40,127 +71,228 @@ def fit(
     """
     runtime = runtime or Runtime()
     require(steps is None or steps > 0, f"steps must be at least 1, got {steps}.")
+    placement, groups = place(runtime, jobs)
+    return [s for group in groups for s in fit_group(plan, group, placement, runtime, steps)]
+
+
+def fit_group(
+    plan: Plan, jobs: Sequence[Job], placement: Placement, runtime: Runtime, cap: int | None = None
+) -> list[State]:
+    """:func:`fit`, for as many jobs as ``placement`` trains at once."""
     enable_compilation_cache()
-    width, devices, states = models_at_once(runtime, len(jobs)), chosen_devices(runtime), []
-    for first in range(0, len(jobs), width):
-        lanes = [Lane(plan, job) for job in jobs[first : first + width]]
+    with predicting_on(placement.devices), contextlib.ExitStack() as saves:
+        trainers = [_Trainer(plan, job, cap) for job in jobs]
+        for trainer in trainers:
+            saves.callback(trainer.checkpoints.wait)
         for index, phase in enumerate(plan.phases):
-            if waiting := [lane for lane in lanes if lane.index == index]:
-                placement = (
-                    SideBySide(devices)
-                    if width > 1
-                    else Sharded.for_streams(devices, phase.streams)
-                )
-                _PhaseRun(phase, waiting, placement, runtime, steps).run()
-        states += [lane.state for lane in lanes]
-    return states
+            if waiting := [trainer for trainer in trainers if trainer.now.phase == index]:
+                _run_phase(phase, waiting, placement, runtime)
+    return [trainer.now.state for trainer in trainers]
 
 
-class _PhaseRun:
-    """One phase of the lanes that run at once.
+def _run_phase(
+    phase: Phase, trainers: Sequence["_Trainer"], placement: Placement, runtime: Runtime
+) -> None:
+    """Take the models through one phase.
 
-    Lanes may differ in length, and may have resumed at different steps. One that has ended keeps
-    its device busy until the others have, but its state is no longer read.
+    They may differ in length, and may have resumed at different steps. One that has ended keeps
+    its place on the device until the others have, but its state is no longer read.
+    """
+    title = " ".join(filter(None, [*(trainer.job.name for trainer in trainers), phase.name]))
+    sources = [trainer.begin_phase() for trainer in trainers]
+    spans = [range(trainer.now.step, trainer.total) for trainer in trainers]
+    running, saved_at = dict(enumerate(trainers)), time.monotonic()
+    state = placement.put([trainer.now.state for trainer in trainers])
+    profile = runtime.profile and runtime.profile / phase.name
+    with (
+        ProgressBar(title, max(span.stop for span in spans), runtime.progress) as bar,
+        Feed(phase.streams, sources, spans, placement, runtime) as feed,
+        StopRequest(any(trainer.job.folder for trainer in trainers)) as stop,
+    ):
+        run_steps = feed.compile(lambda layout: compile_steps(phase.step, layout, placement), state)
+        while running:
+            # Step up to the next log or validation, without waiting for the devices on the way.
+            wanted = min(trainer.steps_to_pause(runtime.log_every) for trainer in running.values())
+            began, results, counts = time.perf_counter(), [], []
+            with jax.profiler.trace(profile) if profile else contextlib.nullcontext():
+                for own, shared, count in feed.take(wanted):
+                    state, result = run_steps(state, own, shared)
+                    results.append(result)
+                    counts.append(count)
+                    if stop.signal and jax.process_count() == 1:
+                        break
+                metrics = _by_step(placement, results, counts)
+            profile, done = None, sum(counts)
+
+            rate = done * epochs_per_step(phase) / (time.perf_counter() - began)
+            means = {name: values.mean(1).tolist() for name, values in metrics.items()}
+            for i, trainer in running.items():
+                values = {name: mean[i] for name, mean in means.items()}
+                trainer.advance(metrics["loss"][i], {**values, "epochs_per_s": round(rate, 1)})
+                bar.update(trainer.now.step, values["loss"], rate)
+
+            # Validate, end and save. All hosts must decide alike.
+            overdue = time.monotonic() - saved_at >= runtime.checkpoint_every_s
+            overdue, signal = hosts.gather([overdue, stop.signal]).max(0)
+            due = [i for i, t in running.items() if overdue or signal or t.needs_its_state]
+            states = placement.get(state) if due else None
+            for i in due:
+                trainer = running[i]
+                trainer.now.state = jax.tree.map(lambda array, i=i: np.array(array[i]), states)
+                if trainer.validation_due:
+                    trainer.validate()
+                if trainer.is_done:
+                    running.pop(i).end_phase()
+                elif overdue or signal:
+                    trainer.save()
+            saved_at = time.monotonic() if overdue else saved_at
+            if signal:
+                for trainer in trainers:
+                    trainer.checkpoints.wait()
+                hosts.gather(0)
+                stop.obey(int(signal))
+
+
+@lru_cache(64)
+def compile_steps(step: Callable[..., Any], layout: Layout, placement: Placement) -> Any:
+    """The program of one dispatch: steps ``first`` to ``last`` of a block of batches."""
+
+    def one_step(state: State, i: jax.Array, own: Any, store: Any) -> tuple[State, Metrics]:
+        new, metrics = step(state, read_batches(layout, own, store, i))
+        # A weakly typed result would not fit the next step.
+        new = jax.tree.map(lambda a, old: jax.lax.convert_element_type(a, old.dtype), new, state)
+        return new, {name: jnp.float32(value) for name, value in metrics.items()}
+
+    def run_steps(state: State, own: Any, shared: Any) -> tuple[State, Metrics]:
+        (store, first, last), size = shared, layout.steps_per_dispatch
+        if size == 1:
+            state, metrics = one_step(state, first, own, store)
+            return state, {name: value[None] for name, value in metrics.items()}
+
+        def body(i: jax.Array, carry: tuple[State, Metrics]) -> tuple[State, Metrics]:
+            state, metrics = traced_once(carry[0], i, own, store)
+            return state, {name: carry[1][name].at[i - first].set(metrics[name]) for name in names}
+
+        traced_once = jax.jit(one_step)
+        names = traced_once.eval_shape(state, first, own, store)[1]
+        return jax.lax.fori_loop(first, last, body, (state, {n: jnp.zeros(size) for n in names}))
+
+    return placement.compile(run_steps)
+
+
+def _by_step(
+    placement: Placement, results: Sequence[Metrics], counts: Sequence[int]
+) -> dict[str, np.ndarray]:
+    """The metrics of some dispatches on the host, each of shape (models, steps)."""
+    pairs = list(zip(placement.get(results), counts, strict=True))
+    return {name: np.hstack([found[name][:, :n] for found, n in pairs]) for name in results[0]}
+
+
+class _Trainer:
+    """One job's way through the phases, on the host, from its newest checkpoint if it has one.
+
+    ``now.step`` is always current, and ``now.state`` is as the loop last fetched it.
     """
 
-    def __init__(
-        self,
-        phase: Phase,
-        lanes: Sequence[Lane],
-        placement: Placement,
-        runtime: Runtime,
-        cap: int | None,
-    ) -> None:
-        self.phase, self.placement, self.runtime = phase, placement, runtime
-        sources = [lane.enter(cap) for lane in lanes]
-        longest = max(lane.total - lane.step for lane in lanes)
-        self.feeds = [
-            pipeline(source, lane.step, lane.step + longest)
-            for source, lane in zip(sources, lanes, strict=True)
-        ]
-        self.live = dict(enumerate(lanes))
-        self.state = placement.put_states([lane.state for lane in lanes])
-        self.step = placement.compile(phase.step)
-        self.saved_at, self.stretches = time.monotonic(), 0
+    def __init__(self, plan: Plan, job: Job, cap: int | None) -> None:
+        self.plan, self.job, self.cap, self.total = plan, job, cap, 0
+        self.checkpoints = Checkpoints(job.folder, plan, job.log)
+        self.now = self.checkpoints.restore(job.state)
+        self._criterion: Criterion | None = None
+        # Opened now, so that a late phase does not refuse its data after hours.
+        self._sources = {
+            index: open_streams(phase.streams, job.data, (job.seed, index))
+            for index, phase in enumerate(plan.phases)
+            if index >= self.now.phase
+        }
+        self._criteria = {i: make_criterion(plan, plan.phases[i], job.data) for i in self._sources}
 
-    def run(self) -> None:
-        lanes = list(self.live.values())
-        title = " ".join(filter(None, [*(lane.job.name for lane in lanes), self.phase.name]))
-        show = self.runtime.progress and is_leader()
-        with (
-            PhaseProgress(title, max(lane.total for lane in lanes), show) as progress,
-            StopRequest(any(lane.job.folder for lane in lanes)) as stop,
-            contextlib.ExitStack() as feeds,
-        ):
-            for feed in self.feeds:
-                feeds.enter_context(contextlib.closing(feed))
-            while self.live:
-                metrics, rate = self._stretch(stop)
-                for i, lane in self.live.items():
-                    progress.update(lane.step + len(metrics[i]), _log(lane, metrics[i], rate))
-                self._between_stretches(stop)
+    @property
+    def phase(self) -> Phase:
+        return self.plan.phases[self.now.phase]
 
-    def _stretch(self, stop: StopRequest) -> tuple[list[Any], float]:
-        """Step up to the next log or validation, without waiting for the devices on the way."""
-        every = self.runtime.log_every
-        count = min(
-            min(every - lane.step % every, lane.steps_to_validation(lane.step))
-            for lane in self.live.values()
+    def begin_phase(self) -> dict[str, Batches]:
+        """Begin the phase, or take it up again, and return its sources of batches."""
+        now, phase = self.now, self.phase
+        sources = self._sources.pop(now.phase)
+        self.total = total_steps(phase, sources, self.cap)
+        if now.step == 0:
+            fresh = self.plan.begin(now.state, now.phase, self.total, self.job.seed)
+            now.state = call(phase.init, fresh)
+            now.origin = now.state.params, now.state.stats
+        params, stats = now.origin or (now.state.params, now.state.stats)
+        origin = self.plan.model(now.state._replace(params=params, stats=stats))
+        start_validating = self._criteria.pop(now.phase)
+        self._criterion = start_validating(origin) if start_validating else None
+        return add_columns(sources, phase.streams, origin)
+
+    def steps_to_pause(self, log_every: int) -> int:
+        """From here to the next line of the log, the next validation or the end."""
+        step, validate_every = self.now.step, self._criterion and self.phase.schedule.validate_every
+        return min(self.total - step, *(n - step % n for n in (log_every, validate_every) if n))
+
+    def advance(self, losses: np.ndarray, means: Mapping[str, float]) -> None:
+        """Count the steps that had these losses, and log their means."""
+        if not math.isfinite(means["loss"]):
+            raise self._diverged("loss", self.now.step + 1 + int(np.isfinite(losses).argmin()))
+        self.now.step += len(losses)
+        self._log("train", means)
+
+    @property
+    def validation_due(self) -> bool:
+        step, every = self.now.step, self._criterion and self.phase.schedule.validate_every
+        return bool(every and (step % every == 0 or step >= self.total))
+
+    @property
+    def is_done(self) -> bool:
+        """Whether the phase has reached its end, or stops early."""
+        patience = self.phase.schedule.patience or math.inf
+        return self.now.step >= self.total or self.now.stale >= patience
+
+    @property
+    def needs_its_state(self) -> bool:
+        return self.validation_due or self.is_done
+
+    def validate(self) -> None:
+        assert self._criterion is not None
+        self._require_finite()
+        now, value = self.now, self._criterion(self.now.state)
+        if not math.isfinite(value):
+            raise self._diverged("validation loss", now.step)
+        self._log("validation", {"criterion": value})
+        now.stale += 1
+        if value < now.lowest:
+            now.lowest, now.stale = value, 0
+            now.best = now.state if self.phase.schedule.keep == "best" else None
+
+    def end_phase(self) -> None:
+        """Hand the phase's best state on to the next."""
+        self.now.state = self.now.best or self.now.state
+        if self.phase.finish:
+            self.now.state = call(self.phase.finish, self.now.state)
+        self._require_finite()
+        self.now = Checkpoint(self.now.state, phase=self.now.phase + 1)
+        self.checkpoints.save(self.now)
+
+    def save(self) -> None:
+        self._require_finite()
+        self.checkpoints.save(self.now)
+
+    def _log(self, event: str, values: Mapping[str, float]) -> None:
+        record = {"phase": self.phase.name, "step": self.now.step, "event": event, **values}
+        self.job.log.append(record)
+        if self.job.folder and hosts.is_leader():
+            append_log(self.job.folder, record)
+
+    def _require_finite(self) -> None:
+        arrays = jax.tree.leaves((self.now.state.params, self.now.state.stats))
+        if not all(np.isfinite(array).all() for array in arrays):
+            raise self._diverged("model", self.now.step)
+
+    def _diverged(self, what: str, step: int) -> TrainingError:
+        where = f"{self.job.name}: " if self.job.name else ""
+        kept = f" Checkpoints in {self.job.folder} are from before." if self.job.folder else ""
+        return TrainingError(
+            f"{where}The {what} is not finite at step {step} of phase {self.phase.name}. "
+            f"Lower the learning_rate, set clip_norm, or check the signal's unit.{kept}"
         )
-        metrics, began = [], time.perf_counter()
-        if self.stretches == 0:  # This step compiles, so the clock starts again after it.
-            metrics.append(jax.block_until_ready(self._advance()))
-            began = time.perf_counter() if count > 1 else began
-        untimed, alone = len(metrics), jax.process_count() == 1
-        with self._profiler():
-            while len(metrics) < count and not (stop.signal and alone and metrics):
-                metrics.append(self._advance())
-            fetched = self.placement.get(metrics)
-        self.stretches += 1
-        timed = max(len(metrics) - untimed, 1)
-        return fetched, timed * epochs_per_step(self.phase) / (time.perf_counter() - began)
-
-    def _advance(self) -> Metrics:
-        batches = self.placement.put_batches([next(feed) for feed in self.feeds])
-        self.state, metrics = self.step(self.state, batches)
-        return metrics
-
-    def _between_stretches(self, stop: StopRequest) -> None:
-        """Validate, end lanes and save. All processes must decide alike."""
-        overdue = time.monotonic() - self.saved_at >= self.runtime.checkpoint_every_s
-        overdue, asked = gather([overdue, stop.signal]).max(0)
-        save, lanes = overdue or asked, self.live.values()
-        if not (save or any(lane.validation_due or lane.is_done for lane in lanes)):
-            return
-        states = self.placement.get(self.state)
-        for i, lane in list(self.live.items()):
-            lane.state = states[i]
-            if lane.validation_due:
-                lane.validate()
-            if lane.is_done:
-                self.live.pop(i).leave()
-            elif save:
-                lane.save()
-        if save:
-            self.saved_at = time.monotonic()
-        if asked:
-            stop.signal = int(asked)
-            stop.check()
-
-    @contextlib.contextmanager
-    def _profiler(self) -> Iterator[None]:
-        folder = self.runtime.profile if self.stretches == 0 else None
-        with jax.profiler.trace(folder / self.phase.name) if folder else contextlib.nullcontext():
-            yield
-
-
-def _log(lane: Lane, metrics: Sequence[Mapping[str, Any]], rate: float) -> dict[str, float]:
-    """Count these steps, and log their mean."""
-    finite = np.isfinite([step["loss"] for step in metrics])
-    if not finite.all():
-        raise lane.diverged("loss", lane.step + 1 + int(finite.argmin()))
-    lane.step += len(metrics)
-    values = {name: float(np.mean([step[name] for step in metrics])) for name in metrics[0]}
-    values["epochs_per_s"] = round(rate, 1)
-    lane.record("train", values)
-    return values

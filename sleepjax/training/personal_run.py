@@ -5,17 +5,20 @@ from pathlib import Path
 from sleepjax.core.config import to_dict
 from sleepjax.core.errors import require
 from sleepjax.data.store import Store
+from sleepjax.inference.compiler import predicting_on
 from sleepjax.inference.model import TrainedModel
 from sleepjax.methods.base import Method
 from sleepjax.methods.catalog import method_name
+from sleepjax.training.config import describe_store
+from sleepjax.training.devices import chosen_devices
 from sleepjax.training.folder import RunFolder
-from sleepjax.training.journal import write_log
+from sleepjax.training.hosts import failing_together
 from sleepjax.training.personalize import Config, adapt_parts, divide, personal_method
-from sleepjax.training.recipe import describe_store
 from sleepjax.training.results import Outcome, Run
 from sleepjax.training.runtime import Runtime
 
 
+@failing_together()
 def adapt(
     model: TrainedModel | str | Path,
     store: Store | str | Path,
@@ -61,13 +64,13 @@ def adapt(
         "splits": splits,
     }
     folder, place = RunFolder(Path(out), to_dict(description)), {n: i for i, n in enumerate(parts)}
+    devices = chosen_devices(runtime or Runtime())
     folder.claim(overwrite, None)
     waiting = {name: part for name, part in parts.items() if not folder.is_finished(place[name])}
-    for name, adapted in adapt_parts(model, waiting, chosen, seed, runtime):
-        outcome = Outcome(
-            model=adapted.model, predictions=adapted.predictions(parts[name]), log=adapted.log
-        )
-        with folder.hold(place[name]):
-            write_log(folder.of_fold(place[name]), adapted.log)
-            outcome.save(folder.of_fold(place[name]))
+    with predicting_on(devices):
+        for name, adapted in adapt_parts(model, waiting, chosen, seed, runtime):
+            predictions = adapted.predictions(parts[name])
+            outcome = Outcome(model=adapted.model, predictions=predictions, log=adapted.log)
+            with folder.hold(place[name]):
+                folder.finish(place[name], outcome)
     return folder.summarize()

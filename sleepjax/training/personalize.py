@@ -9,12 +9,14 @@ from typing import Any
 from sleepjax.core.config import from_dict, read_toml, to_dict
 from sleepjax.core.errors import choose, require
 from sleepjax.data.store import Store
+from sleepjax.inference.compiler import predicting_on
 from sleepjax.inference.model import TrainedModel
 from sleepjax.inference.prediction import predict
 from sleepjax.methods.base import Method
 from sleepjax.methods.catalog import METHODS, make_method, method_name
 from sleepjax.methods.personalize.closed_form import ClosedForm
 from sleepjax.methods.plan import make_plan
+from sleepjax.training.devices import chosen_devices, place
 from sleepjax.training.runtime import Runtime
 from sleepjax.training.scoring import Predictions
 
@@ -57,7 +59,7 @@ def personalize(
     """Adapt a copy of ``model`` to each person in ``store``. Any labels are withheld.
 
     Nobody's adaptation depends on anybody else's. Nights of any length share one compilation,
-    and with several devices, people run side by side.
+    and people run side by side on several devices, or with ``runtime.models_per_device``.
 
     Parameters
     ----------
@@ -78,7 +80,8 @@ def personalize(
     model = TrainedModel.load(model)
     store = model.input_from(Store.open(store))
     chosen, parts = personal_method(method, model, preset, config), divide(store, group, nightly)
-    adapted = dict(adapt_parts(model, parts, chosen, seed, runtime))
+    with predicting_on(chosen_devices(runtime or Runtime())):
+        adapted = dict(adapt_parts(model, parts, chosen, seed, runtime))
     return dict.fromkeys(store.subjects, adapted[GROUP]) if group else adapted
 
 
@@ -118,13 +121,14 @@ def evaluate(
     }
     chosen = None if adapt in (None, "none") else personal_method(adapt, model, preset, config)
     parts = divide(store, group, nightly)
-    unadapted = Predictions.of(store, predict(model, store), model.temperature).scores(names)
-    if chosen is None:
-        return {**unadapted, **about}
-    predictions, notes = [], {}
-    for name, adapted in adapt_parts(model, parts, chosen, seed, runtime):
-        predictions.append(adapted.predictions(parts[name]))
-        notes[name] = adapted.note
+    with predicting_on(chosen_devices(runtime or Runtime())):
+        unadapted = Predictions.of(store, predict(model, store), model.temperature).scores(names)
+        if chosen is None:
+            return {**unadapted, **about}
+        predictions, notes = [], {}
+        for name, adapted in adapt_parts(model, parts, chosen, seed, runtime):
+            predictions.append(adapted.predictions(parts[name]))
+            notes[name] = adapted.note
     adaptation = {"adapt": method_name(chosen), "notes": notes, "source_only": unadapted}
     return {**Predictions.join(predictions).scores(names), **about, **adaptation}
 
@@ -186,18 +190,13 @@ def adapt_parts(
 def _train(
     model: TrainedModel, parts: Mapping[str, Store], method: Method, seed: int, runtime: Runtime
 ) -> Iterator[tuple[str, Personalized]]:
-    from sleepjax.training.loop import Job, fit
-    from sleepjax.training.placement import models_at_once
+    from sleepjax.training.loop import Job, fit_group  # Staging a night seldom needs the loop.
 
-    plan, names = make_plan(method, model.architecture, True), list(parts)
-    width, start = models_at_once(runtime, len(names)), plan.start(seed, model)
-    runtime = dataclasses.replace(runtime, parallel="models" if width > 1 else "batch")
-    for first in range(0, len(names), width):
-        jobs = [
-            Job(data={"target": parts[name]}, state=start, seed=seed, name=name)
-            for name in names[first : first + width]
-        ]
-        for job, state in zip(jobs, fit(plan, jobs, runtime), strict=True):
+    plan = make_plan(method, model.architecture, True)
+    start, (placement, groups) = plan.start(seed, model), place(runtime, list(parts))
+    for names in groups:
+        jobs = [Job(data={"target": parts[n]}, state=start, seed=seed, name=n) for n in names]
+        for job, state in zip(jobs, fit_group(plan, jobs, placement, runtime), strict=True):
             # The cohort's summary is left behind: it is no longer what the network expects.
             kept = ("preprocessing", "temperature", "provenance")
             trained = plan.model(state, **{name: getattr(model, name) for name in kept})

@@ -9,7 +9,7 @@ from typing import Any
 from sleepjax.core.errors import InputError, require
 from sleepjax.core.files import atomic, read_versioned, write_json
 from sleepjax.inference.model import TrainedModel
-from sleepjax.training.journal import Record, read_log
+from sleepjax.training.logs import Record, read_log, write_log
 from sleepjax.training.scoring import Predictions
 
 RUN_VERSION = 1
@@ -37,6 +37,7 @@ class Outcome:
         return cls(model=model, predictions=predictions, log=read_log(folder))
 
     def save(self, folder: Path) -> None:
+        write_log(folder, self.log)
         self.model.save(folder / MODEL, overwrite=True)
         self.predictions.save(folder / PREDICTIONS)
 

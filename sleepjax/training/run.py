@@ -1,34 +1,34 @@
-"""Training and cross-validation, from a store to scored models."""
+"""Training and cross-validation, from a store to scored models. ``loop.py`` has the steps."""
 
 import contextlib
 import dataclasses
-import sys
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from sleepjax import __version__
 from sleepjax.core.allocator import keep_freed_memory
+from sleepjax.core.config import differences, to_dict
 from sleepjax.core.errors import TrainingError, require
 from sleepjax.data.folds import Fold
-from sleepjax.data.store import Store
 from sleepjax.evaluation.calibration import fit_temperature
-from sleepjax.inference.prediction import predict
+from sleepjax.inference.compiler import predicting_on
 from sleepjax.inference.reference import summarize
-from sleepjax.methods.base import Method, Role
+from sleepjax.methods.base import Method
 from sleepjax.methods.state import State
+from sleepjax.training import hosts
+from sleepjax.training.config import Config, Init, RunConfig, StoreLike, make_run_config
+from sleepjax.training.devices import find_machine, place
 from sleepjax.training.folder import RunFolder, saved_config
-from sleepjax.training.hosts import is_leader
-from sleepjax.training.job import Job
-from sleepjax.training.loop import fit
-from sleepjax.training.placement import find_machine, models_at_once
-from sleepjax.training.recipe import Config, Init, Recipe, StoreLike, make_recipe
+from sleepjax.training.logs import say
+from sleepjax.training.loop import Job, fit_group
 from sleepjax.training.results import Outcome, Run
 from sleepjax.training.runtime import Runtime
 from sleepjax.training.scoring import Predictions
+from sleepjax.training.validation import predict_on_all_hosts
 
 
+@hosts.failing_together()
 def train(
     store: StoreLike,
     *,
@@ -72,6 +72,8 @@ def train(
         A model to start from, or a run with the same folds.
     steps : int
         Caps each phase.
+    seed : int
+        Seeds the weights, batches and augmentations.
     config : mapping or path of a TOML file
         Changes to the preset, under ``network`` and ``method``; ``validation``, the number or
         share of people to validate on; and ``split``.
@@ -81,14 +83,15 @@ def train(
         The run's folder. The same call resumes an unfinished run. None keeps all in memory.
     overwrite : bool
         Delete the run in ``out`` and start again.
+    runtime : Runtime
+        The devices, and how often to save and log.
 
     Examples
     --------
     >>> run = train("store/", method="msms", folds=5, out="run/")
     >>> run.metrics["macro_f1"]
     """
-    keep_freed_memory()
-    recipe = make_recipe(
+    run_config = make_run_config(
         store,
         method=method,
         network=network,
@@ -101,10 +104,11 @@ def train(
         config=config,
         precision=precision,
     )
-    folder = None if out is None else Path(out)
-    return _carry_out(recipe, {seed: folder}, fold, overwrite, runtime or Runtime())[0]
+    path = None if out is None else Path(out)
+    return _train(run_config, {seed: path}, fold, overwrite, runtime or Runtime())[0]
 
 
+@hosts.failing_together()
 def train_seeds(
     store: StoreLike,
     seeds: Sequence[int],
@@ -116,147 +120,134 @@ def train_seeds(
     **options: Any,
 ) -> list[Run]:
     """:func:`train` for each seed, into ``out/seed-<n>``, side by side if there are devices."""
-    keep_freed_memory()
     require(seeds and len(set(seeds)) == len(seeds), f"Give distinct seeds, got {list(seeds)}.")
-    folders = {seed: None if out is None else Path(out) / f"seed-{seed}" for seed in seeds}
-    return _carry_out(make_recipe(store, **options), folders, fold, overwrite, runtime or Runtime())
+    paths = {seed: None if out is None else Path(out) / f"seed-{seed}" for seed in seeds}
+    return _train(make_run_config(store, **options), paths, fold, overwrite, runtime or Runtime())
 
 
-@dataclass(frozen=True)
-class _Task:
-    """One fold of one seed."""
-
-    seed: int
-    index: int
-    name: str
-    folder: RunFolder | None
-
-    @property
-    def is_finished(self) -> bool:
-        return self.folder is not None and self.folder.is_finished(self.index)
-
-
-def _carry_out(
-    recipe: Recipe,
+def _train(
+    config: RunConfig,
     paths: Mapping[int, Path | None],
     fold: int | None,
     overwrite: bool,
     runtime: Runtime,
 ) -> list[Run]:
-    count = len(recipe.splits)
-    require(fold is None or recipe.has_folds, "fold needs folds, or a split with test people.")
+    """Train each fold of each seed in ``paths``, and return a run for each seed."""
+    keep_freed_memory()
+    count = len(config.splits)
+    require(fold is None or config.has_folds, "fold needs folds, or a split with test people.")
     require(fold is None or 0 <= fold < count, f"fold must be from 0 to {count - 1}, got {fold}.")
     require(min(paths) >= 0, f"seed must not be negative, got {min(paths)}.")
-    models_at_once(runtime, count)
-    if runtime.progress and is_leader():
-        precision = recipe.plan.architecture.config.precision
-        print(find_machine(runtime).describe(precision), file=sys.stderr)
+    models = [(seed, i) for seed in paths for i in (range(count) if fold is None else [fold])]
+    _require_the_same_on_all_hosts({**config.describe(min(paths)), "models": models}, runtime)
+    place(runtime, models)  # Refuses impossible devices before anything is written.
+    say(find_machine(runtime).describe(config.plan.architecture.config.precision), runtime.progress)
+
+    # Take up the folders. A run that is resumed keeps the preset with which it began.
     if fold is not None or not overwrite:
         for saved in filter(None, map(saved_config, paths.values())):
-            recipe = recipe.continuing(saved)
-    folders = {s: RunFolder(path, recipe.describe(s)) for s, path in paths.items() if path}
-    tasks = [
-        _Task(seed, i, _name(recipe, i, seed if len(paths) > 1 else None), folders.get(seed))
-        for seed in paths
-        for i in (range(count) if fold is None else [fold])
-    ]
-    try:
+            config = config.continuing(saved)
+    folders = {s: RunFolder(path, config.describe(s)) for s, path in paths.items() if path}
+
+    def unfinished(models: Sequence[tuple[int, int]]) -> list[tuple[int, int]]:
+        return [(seed, i) for seed, i in models if not (folders and folders[seed].is_finished(i))]
+
+    outcomes: dict[int, dict[int, Outcome]] = {seed: {} for seed in paths}
+    with _explaining_os_errors():
         for folder in folders.values():
             folder.claim(overwrite, fold)
-        outcomes = _train_tasks(recipe, [task for task in tasks if not task.is_finished], runtime)
+        placement, groups = place(runtime, unfinished(models))
+        if not groups:
+            say("This run has already finished. --overwrite trains it again.", runtime.progress)
+
+        # Train as many models at once as the devices hold, then score and save each.
+        for group in groups:
+            with contextlib.ExitStack() as locks, predicting_on(placement.devices):
+                for seed, i in group if folders else ():
+                    locks.enter_context(folders[seed].hold(i))
+                group = unfinished(group)  # Another process may have finished some meanwhile.
+                jobs = [_job(config, seed, i, folders.get(seed), len(paths)) for seed, i in group]
+                states = fit_group(config.plan, jobs, placement, runtime, config.steps)
+                for (seed, i), job, state in zip(group, jobs, states, strict=True):
+                    outcome = _score(config, seed, i, job, state)
+                    if folders:
+                        folders[seed].finish(i, outcome)
+                    else:
+                        outcomes[seed][i] = outcome
         if folders:
             return [folder.summarize() for folder in folders.values()]
+    return [Run(config=config.describe(seed), outcomes=outcomes[seed]) for seed in paths]
+
+
+def _job(config: RunConfig, seed: int, index: int, folder: RunFolder | None, seeds: int) -> Job:
+    """Fold ``index`` of a seed: its people, its first state, and a seed of its own."""
+    own_seed = seed * len(config.splits) + index
+    names = [f"seed-{seed}" * (seeds > 1), f"fold-{index}" * config.has_folds]
+    return Job(
+        data=config.splits[index].data(config.plan, config.source, config.target),
+        state=config.start(index, own_seed),
+        seed=own_seed,
+        folder=folder.of_fold(index) if folder else None,
+        name="/".join(filter(None, names)),
+    )
+
+
+def _score(config: RunConfig, seed: int, index: int, job: Job, state: State) -> Outcome:
+    """Calibrate a trained model, predict the people to score, and note where it came from."""
+    model, data, test = config.plan.model(state), job.data, config.splits[index].test
+    temperature, adapted = 1.0, config.plan.method.family == "adapt"
+    held_out = data.get("target_validation" if adapted else "validation")
+    if held_out and held_out.y is not None and held_out.is_labelled:
+        logits = predict_on_all_hosts(model, held_out)
+        temperature = fit_temperature(logits, held_out.y[held_out.rows])
+    scored = (config.target or config.source).select(test)
+    scored = scored if test else data.get("validation") or data["train"]
+    predictions = Predictions.of(scored, predict_on_all_hosts(model, scored), temperature)
+
+    target = (data.get("labelled_target") or data.get("target")) if adapted else None
+    cohort = target or data["train"]
+    model = dataclasses.replace(
+        model,
+        architecture=dataclasses.replace(model.architecture, spec=(config.target or cohort).spec),
+        reference=summarize(model, cohort),
+        preprocessing=(config.target or cohort).preprocessing,
+        temperature=temperature,
+        provenance=_provenance(config, seed, index, job),
+    )
+    return Outcome(model=model, predictions=predictions, log=job.log)
+
+
+def _provenance(config: RunConfig, seed: int, index: int, job: Job) -> dict[str, Any]:
+    described, init = config.describe(seed), config.inits[index]
+    read = {"train", "validation", *config.plan.roles}
+    people = {p for role, store in job.data.items() if role in read for p in store.subjects}
+    labelled = any(s.labelled for phase in config.plan.phases for s in phase.streams.values())
+    inherited = bool(init and init.provenance.get("classifier_trained", True))
+    return {
+        "sleepjax": __version__,
+        **{key: described[key] for key in ("method", "preset", "seed", "steps", "store", "target")},
+        "fold": index if config.has_folds else None,
+        "init": init and init.digest(),
+        "subjects": sorted(people.union(init.provenance.get("subjects", ()) if init else ())),
+        "simulated": config.source.simulated,
+        "classifier_trained": labelled or inherited,
+    }
+
+
+def _require_the_same_on_all_hosts(run: Mapping[str, Any], runtime: Runtime) -> None:
+    """Each host has its own copy of the store, and would mix another's batches in unnoticed."""
+    pace = ("log_every", "store_on_device", "steps_per_dispatch")
+    own = to_dict({**run, **{name: getattr(runtime, name) for name in pace}})
+    changes = "; ".join(differences(hosts.on_leader(lambda: own)(), own)[:4])
+    require(not changes, f"This host's run differs from the first host's: {changes}.")
+
+
+@contextlib.contextmanager
+def _explaining_os_errors() -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise TrainingError(
             f"{error.filename or 'A file'} could not be written or read: {error.strerror or error}."
             " Once that is mended, the same command resumes from the last checkpoint."
         ) from error
-    return [
-        Run(
-            config=recipe.describe(seed),
-            outcomes={task.index: o for task, o in outcomes.items() if task.seed == seed},
-        )
-        for seed in paths
-    ]
-
-
-def _train_tasks(recipe: Recipe, tasks: Sequence[_Task], runtime: Runtime) -> dict[_Task, Outcome]:
-    """Train as many at once as the devices hold. Outcomes with no folder are returned."""
-    if not tasks and runtime.progress and is_leader():
-        print("This run has already finished. --overwrite trains it again.", file=sys.stderr)
-    width, outcomes = models_at_once(runtime, len(tasks)), {}
-    runtime = dataclasses.replace(runtime, parallel="models" if width > 1 else "batch")
-    for first in range(0, len(tasks), width):
-        with contextlib.ExitStack() as held:
-            for task in tasks[first : first + width]:
-                if task.folder:
-                    held.enter_context(task.folder.hold(task.index))
-            group = [task for task in tasks[first : first + width] if not task.is_finished]
-            jobs = [_job(recipe, task) for task in group]
-            states = fit(recipe.plan, jobs, runtime, recipe.steps)
-            for task, job, state in zip(group, jobs, states, strict=True):
-                if job.folder is None:
-                    outcomes[task] = _conclude(recipe, task.index, job, state)
-                elif is_leader():
-                    _conclude(recipe, task.index, job, state).save(job.folder)
-    return outcomes
-
-
-def _job(recipe: Recipe, task: _Task) -> Job:
-    seed = task.seed * len(recipe.splits) + task.index
-    return Job(
-        data=recipe.splits[task.index].data(recipe.plan, recipe.source, recipe.target),
-        state=recipe.start(task.index, seed),
-        seed=seed,
-        folder=task.folder.of_fold(task.index) if task.folder else None,
-        name=task.name,
-    )
-
-
-def _conclude(recipe: Recipe, index: int, job: Job, state: State) -> Outcome:
-    """Calibrate a trained model, note where it came from, and predict the people to score."""
-    model, split, tested = recipe.plan.model(state), recipe.splits[index], recipe.target
-    temperature, adapted = 1.0, recipe.plan.method.family == "adapt"
-    held_out = job.data.get("target_validation" if adapted else "validation")
-    if held_out and held_out.y is not None and held_out.is_labelled:
-        temperature = fit_temperature(predict(model, held_out), held_out.y[held_out.rows])
-    scored = (tested or recipe.source).select(split.test)
-    scored = scored if split.test else job.data.get("validation") or job.data["train"]
-    predictions = Predictions.of(scored, predict(model, scored), temperature)
-
-    cohort = (_first(job, "labelled_target", "target") if adapted else None) or job.data["train"]
-    model = dataclasses.replace(
-        model,
-        architecture=dataclasses.replace(model.architecture, spec=(tested or cohort).spec),
-        reference=summarize(model, cohort),
-        preprocessing=(tested or cohort).preprocessing,
-        temperature=temperature,
-        provenance=_provenance(recipe, index, job),
-    )
-    return Outcome(model=model, predictions=predictions, log=job.log)
-
-
-def _first(job: Job, *roles: Role) -> Store | None:
-    return next((job.data[role] for role in roles if role in job.data), None)
-
-
-def _provenance(recipe: Recipe, index: int, job: Job) -> dict[str, Any]:
-    config, init = recipe.describe(job.seed // len(recipe.splits)), recipe.inits[index]
-    read = {"train", "validation", *recipe.plan.roles}
-    people = {p for role, store in job.data.items() if role in read for p in store.subjects}
-    labelled = any(s.labelled for phase in recipe.plan.phases for s in phase.streams.values())
-    inherited = bool(init and init.provenance.get("classifier_trained", True))
-    return {
-        "sleepjax": __version__,
-        **{key: config[key] for key in ("method", "preset", "seed", "steps", "store", "target")},
-        "fold": index if recipe.has_folds else None,
-        "init": init and init.digest(),
-        "subjects": sorted(people.union(init.provenance.get("subjects", ()) if init else ())),
-        "simulated": recipe.source.simulated,
-        "classifier_trained": labelled or inherited,
-    }
-
-
-def _name(recipe: Recipe, index: int, seed: int | None) -> str:
-    parts = [f"seed-{seed}" * (seed is not None), f"fold-{index}" * recipe.has_folds]
-    return "/".join(filter(None, parts))

@@ -16,8 +16,17 @@ class Runtime:
     devices : int or None
         How many devices to use; all by default.
     parallel : {"auto", "batch", "models"}
-        Shard each batch over the devices, or give each device a fold, seed or person of its
-        own. ``"auto"`` does the second on one host with at least as many models as devices.
+        Data parallel, with each batch split over the devices; or side by side, with folds, seeds
+        or people of its own on each device. ``"auto"`` is the second on one host, if there are at
+        least as many models as devices or ``models_per_device`` is above 1.
+    models_per_device : int
+        The most models that one device trains at once, as one program.
+    store_on_device : bool or None
+        Keep the store in each device's memory, and send only indices. By default it is kept on
+        a GPU or TPU where it fits beside the step.
+    steps_per_dispatch : int or None
+        Steps that one call of the compiled program may take. By default 1 on a CPU, and up to 50
+        on a GPU or TPU.
     checkpoint_every_s : float
         Seconds between checkpoints. The end of a phase always has one.
     log_every : int
@@ -30,21 +39,26 @@ class Runtime:
 
     devices: int | None = None
     parallel: Literal["auto", "batch", "models"] = "auto"
+    models_per_device: int = 1
+    store_on_device: bool | None = None
+    steps_per_dispatch: int | None = None
     checkpoint_every_s: float = 120.0
     log_every: int = 50
     progress: bool = True
     profile: Path | None = None
 
     def __post_init__(self) -> None:
-        require(
-            self.devices is None or self.devices > 0,
-            f"devices must be at least 1, got {self.devices}.",
-        )
+        for name in ("devices", "models_per_device", "steps_per_dispatch", "log_every"):
+            value = getattr(self, name)
+            require(value is None or value > 0, f"{name} must be at least 1, got {value}.")
         require(
             self.parallel in ("auto", "batch", "models"),
             f"parallel must be auto, batch or models, got {self.parallel!r}.",
         )
-        require(self.log_every > 0, f"log_every must be at least 1, got {self.log_every}.")
+        require(
+            self.parallel != "batch" or self.models_per_device == 1,
+            "Parallel batch trains one model at a time. Leave it out, or models_per_device.",
+        )
         require(
             self.checkpoint_every_s >= 0,
             f"checkpoint_every_s must not be negative, got {self.checkpoint_every_s}.",

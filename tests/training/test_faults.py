@@ -2,16 +2,18 @@
 
 import dataclasses
 import errno
+import fcntl
 import itertools
 import os
 import resource
 import signal
+import threading
 
 import pytest
 
 import sleepjax as sj
-from sleepjax.training import checkpoints, job
-from sleepjax.training.journal import read_log
+from sleepjax.training import checkpoints, folder, loop
+from sleepjax.training.logs import read_log
 from tests.support import assert_same_model, finish, start, wait_for
 
 OFTEN = sj.Runtime(progress=False, log_every=10, checkpoint_every_s=0)
@@ -44,8 +46,10 @@ def resume(train, tmp_path, monkeypatch):
     """Finish the run, check its weights, and return the step that it went on from."""
 
     def resume():
-        steps, enter = [], job.Lane.enter
-        monkeypatch.setattr(job.Lane, "enter", lambda s, c: steps.append(s.step) or enter(s, c))
+        steps, begin = [], loop._Trainer.begin_phase
+        monkeypatch.setattr(
+            loop._Trainer, "begin_phase", lambda self: steps.append(self.now.step) or begin(self)
+        )
         assert_same_model(train(tmp_path).model, train(None).model)
         logged = [r["step"] for r in read_log(tmp_path) if r["event"] == "train"]
         assert logged == sorted(set(logged)) and logged[-1] == 60
@@ -55,20 +59,20 @@ def resume(train, tmp_path, monkeypatch):
 
 
 def fail_on_save(monkeypatch, number, action):
-    save, calls = checkpoints.Checkpoints.save, []
+    save, calls = checkpoints._write, []
 
     def failing(*arguments):
         calls.append(None)
         return action(lambda: save(*arguments)) if len(calls) == number else save(*arguments)
 
-    monkeypatch.setattr(checkpoints.Checkpoints, "save", failing)
+    monkeypatch.setattr(checkpoints, "_write", failing)
 
 
-def test_sigkill_during_a_save_and_a_second_process(process, train, resume, tmp_path):
-    child, folder = process("--checkpoint-every", 0, "--log-every", 2), tmp_path / "checkpoints"
+def test_sigkill_during_a_background_save_and_a_second_process(process, train, resume, tmp_path):
+    child, saves = process("--checkpoint-every", 0, "--log-every", 2), tmp_path / "checkpoints"
 
     def is_saving():
-        return any(folder.glob("[3-9].orbax-checkpoint-tmp*"))
+        return any(saves.glob("[3-9].orbax-checkpoint-tmp*"))
 
     while True:
         wait_for(is_saving, child)
@@ -80,7 +84,7 @@ def test_sigkill_during_a_save_and_a_second_process(process, train, resume, tmp_
         child.send_signal(signal.SIGCONT)
     child.kill()
     finish(child, -signal.SIGKILL)
-    newest = max(int(path.name) for path in folder.iterdir() if path.name.isdigit())
+    newest = max(int(path.name) for path in saves.iterdir() if path.name.isdigit())
     assert resume() == 2 * newest
     assert not is_saving()
 
@@ -97,13 +101,13 @@ def test_sigterm_saves_and_stops(process, resume, tmp_path):
 
 def test_ctrl_c_saves_though_no_checkpoint_is_due(train, resume, tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(job, "append_log", lambda *_: signal.raise_signal(signal.SIGINT))
+        patch.setattr(loop, "append_log", lambda *_: signal.raise_signal(signal.SIGINT))
         train(tmp_path)
     assert resume() == 10
 
 
 def test_a_full_disk_leaves_the_last_checkpoint(train, resume, tmp_path, monkeypatch):
-    def with_no_room(save):
+    def with_no_room(save):  # The log, which the loop goes on writing meanwhile, is shorter.
         limits = resource.getrlimit(resource.RLIMIT_FSIZE)
         resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
         try:
@@ -123,12 +127,12 @@ def stopped(train, tmp_path, monkeypatch):
     fail_on_save(monkeypatch, 4, lambda _: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         train(tmp_path, OFTEN)
-    monkeypatch.setattr(checkpoints, "_PAUSES_S", (0, 0, 0))
+    monkeypatch.setattr(checkpoints, "_PAUSES_S", (0, 0))
     return tmp_path / "checkpoints"
 
 
-def contents(folder):
-    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+def contents(root):
+    return {p.relative_to(root): p.read_bytes() for p in root.rglob("*") if p.is_file()}
 
 
 def fail_reading(monkeypatch, times):
@@ -191,3 +195,44 @@ def test_a_folder_that_cannot_be_listed_is_not_taken_for_an_empty_one(
             patch.setattr(os, name, denied(getattr(os, name)))
         train(stopped.parent)
     assert resume() == 30
+
+
+def test_training_goes_on_while_a_checkpoint_is_written(train, tmp_path, monkeypatch):
+    logged, append, seen = threading.Event(), loop.append_log, []
+
+    def append_and_tell(path, record):
+        append(path, record)
+        if record["step"] == 20:
+            logged.set()
+
+    monkeypatch.setattr(loop, "append_log", append_and_tell)
+    fail_on_save(monkeypatch, 1, lambda save: (seen.append(logged.wait(20)), save()))
+    train(tmp_path, OFTEN)
+    assert seen == [True]
+
+
+def test_an_error_in_the_last_background_save_is_not_lost(train, tmp_path, monkeypatch):
+    fail_on_save(monkeypatch, 1, lambda _: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        train(tmp_path)
+
+
+@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK])
+def test_without_file_locks_a_fold_is_held_only_as_long_as_its_process_lives(
+    train, tmp_path, monkeypatch, number
+):
+    def flock(*_):
+        raise OSError(number, os.strerror(number))
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    monkeypatch.setattr(folder, "_LEASE_S", 1.0)
+    lease = tmp_path / ".locks" / "fold-0.lease"
+    lease.parent.mkdir()
+    with folder._acquire(lease.with_suffix(""), wait=False):
+        left = lease.read_text()
+        with pytest.raises(sj.InputError, match="Another process is training"):
+            train(tmp_path)
+    # What a process leaves when it is killed on another node, whose processes we cannot see.
+    assert os.uname().nodename in left
+    lease.write_text(left.replace(os.uname().nodename, "another-node"))
+    assert train(tmp_path).metrics["complete"]

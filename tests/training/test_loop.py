@@ -1,5 +1,6 @@
 """The loop, on a method whose every number can be worked out by hand."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import jax
@@ -7,17 +8,22 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from sleepjax.core import TrainingError
+from sleepjax.core import InputError, TrainingError
 from sleepjax.inference.prediction import predict, read_logits
-from sleepjax.methods import LossValidation, Method, Phase, Stream, make_plan
+from sleepjax.methods import LossValidation, Method, Phase, State, Stream, make_plan
 from sleepjax.networks.architecture import Architecture
 from sleepjax.networks.schedule import Schedule
-from sleepjax.training import Job, Runtime, fit
-from sleepjax.training.journal import read_log
+from sleepjax.training import Job, Runtime, feeding, fit, loop
+from sleepjax.training.logs import read_log
+from tests.fixtures.write import stopping_at
 from tests.support import TINY, VECTORS
 
 BIAS = "network/classifier/linear/bias"
 OFTEN = Runtime(progress=False, log_every=2, checkpoint_every_s=0)
+FEEDS = [
+    dataclasses.replace(OFTEN, store_on_device=kept, steps_per_dispatch=steps, log_every=5)
+    for kept, steps in [(True, 1), (True, 4), (False, 4)]
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,3 +101,85 @@ def test_columns_are_those_of_the_phases_first_model_after_resuming(tiny_store, 
 def test_a_profile_is_written_on_request(tiny_store, tmp_path):
     run(tiny_store, runtime=Runtime(progress=False, profile=tmp_path), passes=100, steps=3)
     assert list(tmp_path.glob("count/**/*.xplane.pb"))
+
+
+def losses(job):
+    return [(r["step"], r.get("loss", r.get("criterion"))) for r in job.log]
+
+
+@pytest.mark.parametrize("runtime", FEEDS)
+def test_every_feed_gives_the_same_batches_log_and_resume(tiny_store, tmp_path, runtime):
+    schedule = {"passes": 4, "validate_every": 7, "keep": "last"}
+    plain, twin, _ = run(tiny_store, runtime=dataclasses.replace(OFTEN, log_every=5), **schedule)
+    with pytest.raises(TrainingError, match="not finite at step 9 "):
+        run(tiny_store, tmp_path, runtime, fail_at=9, **schedule)
+    with jax.transfer_guard("disallow"):
+        state, job, _ = run(tiny_store, tmp_path, runtime, **schedule)
+    assert state.step == 16 and state.extra == pytest.approx(plain.extra, rel=1e-6)
+    assert losses(job) == losses(twin)
+
+
+@pytest.fixture
+def layouts(monkeypatch):
+    """Those of the programs that the loop asks for."""
+    found, compile_steps = [], loop.compile_steps
+    monkeypatch.setattr(loop, "compile_steps", lambda *a: found.append(a[1]) or compile_steps(*a))
+    return found
+
+
+@pytest.mark.parametrize(
+    ("memory", "tried"), [(10**9, [True]), (30_000, [True, False]), (1_000, [False])]
+)
+def test_an_accelerator_keeps_the_store_if_it_fits_beside_the_step_and_takes_many_steps(
+    tiny_store, monkeypatch, layouts, memory, tried
+):
+    expected = run(tiny_store, passes=2)[0].extra
+    layouts.clear()
+    monkeypatch.setattr(feeding, "device_memory", lambda _: memory)
+    assert run(tiny_store, passes=2)[0].extra == pytest.approx(expected, rel=1e-6)
+    assert [layout.store_on_device for layout in layouts] == tried
+    assert {layout.steps_per_dispatch for layout in layouts} == {50}
+
+
+def test_models_in_one_program_stop_save_and_resume_alone(tiny_store, tmp_path):
+    architecture = Architecture.named("features", VECTORS, "small", TINY)
+    schedule = Schedule(passes=4, validate_every=3, patience=2, keep="last")
+    plan = make_plan(Count(schedule=schedule), architecture)
+    # The first stops early. The others are not validated, and have nights of unlike lengths.
+    people = [{"train": "p0", "validation": "p1"}, {"train": "p0"}, {"train": "p5"}]
+
+    def jobs(root):
+        data = [{role: tiny_store.select([p]) for role, p in each.items()} for each in people]
+        folders = [root and root / str(i) for i in range(3)]
+        return [Job(data=data[i], state=plan.start(i), seed=i, folder=folders[i]) for i in range(3)]
+
+    alone, together = jobs(None), jobs(tmp_path)
+    expected = fit(plan, alone, dataclasses.replace(OFTEN, log_every=1))
+    with stopping_at("count", 5):
+        fit(plan, jobs(tmp_path)[1:2], dataclasses.replace(OFTEN, log_every=1))
+    begun = read_log(tmp_path / "1")
+    runtime = dataclasses.replace(FEEDS[1], models_per_device=3, log_every=1)
+    states = fit(plan, together, runtime)
+    assert [state.step for state in states] == [12, 16, 24]
+    assert len(begun) == 5 and together[1].log[:5] == begun
+    assert list(map(losses, together)) == list(map(losses, alone))
+    np.testing.assert_allclose([s.extra for s in states], [s.extra for s in expected], rtol=1e-5)
+
+
+def test_a_late_phase_refuses_its_data_before_the_first_step(tiny_store):
+    architecture = Architecture.named("features", VECTORS, "small", TINY)
+    plan = make_plan(Count(schedule=Schedule(steps=2)), architecture)
+    late = dataclasses.replace(plan.phases[0], streams={"a": Stream(batch_size=2, data="target")})
+    job = Job(data={"train": tiny_store, "target": tiny_store.unlabelled()}, state=plan.start())
+    with pytest.raises(InputError, match="no scored epoch"):
+        fit(dataclasses.replace(plan, phases=(*plan.phases, late)), [job], OFTEN)
+    assert not job.log
+
+
+def test_a_released_program_may_still_give_a_state_a_reference():
+    by_place = State(1, 2, 3, {}, {}, {"prior": 0}, "moments", "teacher")
+    fields = by_place._asdict()
+    assert (by_place.optimizer, by_place.extra) == ("moments", "teacher")
+    assert State(**fields, reference={}) == by_place and "reference" not in fields
+    with pytest.warns(UserWarning, match="always empty"):
+        assert by_place.reference == {}

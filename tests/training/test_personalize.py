@@ -11,7 +11,7 @@ import pytest
 import sleepjax as sj
 from sleepjax.cli import main
 from sleepjax.core import Flag
-from sleepjax.training.placement import Sharded
+from sleepjax.training import loop
 from tests.support import QUIET, assert_same_model, cohort, finish, start
 
 CONFIG = """
@@ -64,18 +64,21 @@ def test_labels_play_no_part(run, target, method):
     assert len({person.model.digest() for person in found}) == 1
 
 
-def test_nights_of_any_length_share_one_compilation_a_phase(run, target, monkeypatch):
-    steps, compile_step = set(), Sharded.compile
-    monkeypatch.setattr(Sharded, "compile", lambda *a: steps.add(s := compile_step(*a)) or s)
+@pytest.mark.parametrize("kept", [False, True])
+def test_nights_of_any_length_share_one_compilation_a_phase(run, target, monkeypatch, kept):
+    traced, read = [], loop.read_batches
+    monkeypatch.setattr(loop, "read_batches", lambda *a: traced.append(a[0]) or read(*a))
+    loop.compile_steps.cache_clear()
+    runtime = dataclasses.replace(QUIET, store_on_device=kept)
     one_epoch = sj.Store.of_night(target.spec, target.x[:1], target.flags[:1])
-    for store in (target, one_epoch):
-        sf_uida(run, store)
-    assert [step._cache_size() for step in steps] == [1, 1]
+    for store in (target.select(["t0", "t5"]), one_epoch):
+        sj.personalize(run, store, "sf-uida", config=run / "config.toml", runtime=runtime)
+    assert len(traced) == 2
 
 
-def test_pmap_on_four_devices_gives_what_one_device_gives(run, target):
-    script = Path(__file__).with_name("people_on_four_devices.py")
-    _, progress = finish(start(script, run, target.path, run / "config.toml", devices=4))
+def test_vmap_inside_pmap_gives_what_one_device_gives(run, target):
+    script = Path(__file__).with_name("people_on_two_devices.py")
+    _, progress = finish(start(script, run, target.path, run / "config.toml", devices=2))
     assert "t0 t1 t2 t3 pseudo-labels" in progress and "t4 t5 contrast" in progress
 
 

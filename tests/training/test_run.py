@@ -6,11 +6,11 @@ import pytest
 from sklearn.metrics import cohen_kappa_score, f1_score
 
 import sleepjax as sj
+from sleepjax.benchmark.synthetic import noise_store
 from sleepjax.core import InputSpec
 from sleepjax.inference.model import TrainedModel
 from sleepjax.inference.prediction import predict
-from sleepjax.training.recipe import make_recipe
-from sleepjax.training.synthetic import noise_store
+from sleepjax.training.config import make_run_config
 from tests.support import QUIET, TINY, assert_same_model, cohort
 
 
@@ -104,7 +104,7 @@ def test_a_foreign_folder_with_files_of_our_names_is_never_replaced(train, tmp_p
 
 
 def test_with_a_target_its_test_people_are_left_out_of_the_source_too(tiny_store):
-    recipe = make_recipe(tiny_store, target=tiny_store, method="dann", folds=2)
+    recipe = make_run_config(tiny_store, target=tiny_store, method="dann", folds=2)
     data = recipe.splits[0].data(recipe.plan, tiny_store, tiny_store)
     assert recipe.splits[0].test == ("p0", "p2", "p4")
     assert {person for store in data.values() for person in store.subjects} == {"p1", "p3", "p5"}
@@ -112,9 +112,9 @@ def test_with_a_target_its_test_people_are_left_out_of_the_source_too(tiny_store
 
 
 def test_each_fold_can_start_from_its_own_model_and_a_leak_is_pointed_out(run, tiny_store):
-    recipe = make_recipe(tiny_store, method="erm", folds=3, init=run.path)
+    recipe = make_run_config(tiny_store, method="erm", folds=3, init=run.path)
     assert [model.digest() for model in recipe.inits] == [m.digest() for m in run.models.values()]
-    recipe = make_recipe(tiny_store, method="erm", folds=3, init=run.models[0])
+    recipe = make_run_config(tiny_store, method="erm", folds=3, init=run.models[0])
     recipe.start(0, seed=0)
     with pytest.warns(sj.SleepjaxWarning, match="trained on p1, p4, and fold 1"):
         recipe.start(1, seed=0)
@@ -154,3 +154,18 @@ def test_a_mistake_is_refused_before_anything_is_written(train, tmp_path, option
 def test_a_store_without_scoring_is_refused(train, tiny_store):
     with pytest.raises(sj.InputError, match="needs scored epochs"):
         train(tiny_store.unlabelled())
+
+
+@pytest.mark.parametrize("method", ["msms", "adast"])
+def test_five_folds_as_one_program_score_as_five_in_turn(tiny_store, method, capsys):
+    own = {"subjects": 2, "encoder": {"batch_size": 16}} if method == "msms" else {}
+    options = {"method": method, "folds": 5, "steps": 20, "target": None if own else tiny_store}
+    options["config"] = {"network": TINY, "method": own}
+    in_turn = sj.train(tiny_store, runtime=QUIET, **options)
+    runtime = sj.Runtime(models_per_device=5, store_on_device=True, steps_per_dispatch=8)
+    at_once = sj.train(tiny_store, runtime=runtime, **options)
+    assert "fold-0 fold-1 fold-2 fold-3 fold-4 " in capsys.readouterr().err
+    assert len({model.digest() for model in at_once.models.values()}) == 5
+    for name, scores in in_turn.metrics["folds"].items():
+        assert abs(at_once.metrics["folds"][name]["macro_f1"] - scores["macro_f1"]) <= 0.01
+    np.testing.assert_allclose(at_once.predictions.logits, in_turn.predictions.logits, atol=0.02)

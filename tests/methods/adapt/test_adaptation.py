@@ -9,7 +9,7 @@ from sleepjax.methods.adapt import TABLE
 from sleepjax.methods.catalog import make_method
 from sleepjax.networks.architecture import Architecture
 from sleepjax.networks.variables import under
-from sleepjax.training.recipe import make_recipe
+from sleepjax.training.config import make_run_config
 from sleepjax.training.run import train
 from tests.support import QUIET, TINY, VECTORS, assert_same_model, cohort
 
@@ -124,7 +124,7 @@ def test_the_target_may_name_its_channel_otherwise_but_must_fit_the_network(tiny
         return dataclasses.replace(tiny_store, spec=spec, x=x)
 
     source = signals(20, "Fpz-Cz")
-    assert make_recipe(source, network="adast", target=signals(20, "Ear").unlabelled()).target
+    assert make_run_config(source, network="adast", target=signals(20, "Ear").unlabelled()).target
     with pytest.raises(InputError, match="Prepare it with --sfreq 20"):
         train(source, network="adast", target=signals(50, "Ear"))
 

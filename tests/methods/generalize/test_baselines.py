@@ -4,11 +4,11 @@ import jax
 import numpy as np
 import pytest
 
+from sleepjax.benchmark.synthetic import example_batches, example_state
 from sleepjax.core import InputError, InputSpec
 from sleepjax.methods import make_method, make_plan
 from sleepjax.methods.generalize import COMET
 from sleepjax.networks.architecture import Architecture
-from sleepjax.training.synthetic import example_batches, example_state
 from tests.support import TINY, VECTORS
 
 FEATURES = Architecture.named("features", VECTORS, "small", TINY)

@@ -4,6 +4,7 @@ import jax
 import numpy as np
 import pytest
 
+from sleepjax.benchmark.synthetic import example_batches, example_state
 from sleepjax.core import InputError
 from sleepjax.losses.discrepancy import mmd
 from sleepjax.methods import make_method, make_plan
@@ -14,7 +15,6 @@ from sleepjax.methods.personalize.teacher import moving_average
 from sleepjax.networks.architecture import Architecture
 from sleepjax.networks.layers.mode import Mode
 from sleepjax.networks.variables import under
-from sleepjax.training.synthetic import example_batches, example_state
 from tests.support import TINY, VECTORS
 
 FEATURES = Architecture.named("features", VECTORS, "small", TINY)

@@ -4,12 +4,12 @@ import jax
 import numpy as np
 import pytest
 
+from sleepjax.benchmark.synthetic import example_batches, example_state
 from sleepjax.methods import make_method, make_plan
 from sleepjax.methods.personalize.adacontrast import Bank
 from sleepjax.methods.personalize.c_sfda import reliable
 from sleepjax.methods.personalize.cotta import restore
 from sleepjax.networks.architecture import Architecture
-from sleepjax.training.synthetic import example_batches, example_state
 from tests.support import TINY, VECTORS
 
 FEATURES = Architecture.named("features", VECTORS, "small", TINY)

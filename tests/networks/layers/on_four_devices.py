@@ -6,6 +6,8 @@ import numpy as np
 from flax import nnx
 
 from sleepjax.benchmark.hlo import read_launches
+from sleepjax.benchmark.steps import loop_inputs, loop_program
+from sleepjax.benchmark.synthetic import example_batches, example_state
 from sleepjax.core import InputSpec
 from sleepjax.methods import make_method, make_plan
 from sleepjax.methods.augment import notch
@@ -18,8 +20,7 @@ from sleepjax.networks.layers.gru import BiGRU
 from sleepjax.networks.layers.lstm import LSTM
 from sleepjax.networks.layers.mode import Mode
 from sleepjax.networks.layers.platform import tuned_for
-from sleepjax.training.placement import Sharded
-from sleepjax.training.synthetic import example_batches, example_state
+from sleepjax.training.devices import DataParallel
 
 SPEC = InputSpec(sfreq=10, ch_names=("EEG",))
 
@@ -42,7 +43,7 @@ def a_sharded_batch_gives_the_same_gradient_and_is_never_gathered(target):
         return (gru(lstm(attend(y, y, y, Mode())[:, :5, 0])) ** 2).mean()
 
     x = rng.normal(size=(4, 260, 1)).astype("f4")
-    split = jax.device_put(x, Sharded(tuple(jax.devices())).split)
+    split = jax.device_put(x, DataParallel(tuple(jax.devices())).sharding("devices"))
     with tuned_for(target):
         compiled = gradient.lower(layers, split).compile()
         chex.assert_trees_all_close(compiled(layers, split), gradient(layers, x), atol=1e-5)
@@ -58,11 +59,11 @@ def ada_pseudo_with_a_gpus_forms_does_not_depend_on_the_device_count():
     plan = make_plan(make_method("ada-pseudo", architecture, options=changes), architecture, True)
     state, batches, results = example_state(plan), example_batches(plan), []
     for count, target in (1, "textbook"), (4, "gpu"):
-        placement = Sharded(tuple(jax.devices()[:count]))
-        inputs = placement.put_states([state]), placement.put_batches([batches])
+        placement = DataParallel(tuple(jax.devices()[:count]))
+        inputs = placement.put([state]), *loop_inputs(placement, batches)
         with tuned_for(target):
-            compiled = placement.compile(plan.phases[-1].step).lower(*inputs).compile()
-        after, metrics = placement.get(compiled(*inputs))[0]
+            compiled = loop_program(plan.phases[-1], placement).lower(*inputs).compile()
+        after, metrics = placement.get(compiled(*inputs))
         results.append((metrics, after.stats, after.optimizer))
     chex.assert_trees_all_close(*results, rtol=1e-3, atol=1e-5)
     # Both domains share one scan over 4 frames and one over 3 epochs. Two batch norms, both ways.

@@ -14,8 +14,8 @@ from sleepjax.methods.plan import Plan
 from sleepjax.methods.state import Batch, Batches, State
 from sleepjax.networks.base import Maps
 from sleepjax.networks.layers.mode import Mode
-from sleepjax.training.feeding import open_streams
-from sleepjax.training.placement import call
+from sleepjax.training.devices import call
+from sleepjax.training.streams import open_streams
 
 
 def noise_store(spec: InputSpec, people: int = 4, epochs: int = 64, seed: int = 0) -> Store:

@@ -1,6 +1,5 @@
-"""Everything that decides a run's result, checked before any training."""
+"""A run's config: everything that decides a run's result, checked before any training."""
 
-import contextlib
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,18 +8,18 @@ from typing import Any
 
 from sleepjax.core import InputSpec
 from sleepjax.core.config import from_dict, override, read_toml, to_dict
-from sleepjax.core.errors import InputError, require, warn
+from sleepjax.core.errors import require, warn
 from sleepjax.data.features import FEATURE_NAMES
 from sleepjax.data.folds import Fold
 from sleepjax.data.front_end import as_input
 from sleepjax.data.store import Store
 from sleepjax.inference.model import TrainedModel, require_fit
-from sleepjax.methods.adapt.former import former_small
 from sleepjax.methods.base import Method
-from sleepjax.methods.catalog import METHODS, make_method, method_name
+from sleepjax.methods.catalog import make_method, method_name
 from sleepjax.methods.plan import Plan, make_plan
 from sleepjax.methods.state import State
 from sleepjax.networks.architecture import Architecture
+from sleepjax.training.legacy import former_small, with_defaults
 from sleepjax.training.results import Run
 from sleepjax.training.splits import Split, make_splits
 
@@ -49,7 +48,7 @@ def read_options(config: Config | None, precision: str | None = None) -> Options
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Recipe:
+class RunConfig:
     """A plan, its data and its splits.
 
     ``inits`` has a model, or None, for each split. ``former`` is the method that an earlier
@@ -69,8 +68,8 @@ class Recipe:
     def has_folds(self) -> bool:
         return bool(self.splits[0].test)
 
-    def continuing(self, config: Mapping[str, Any]) -> "Recipe":
-        """The recipe for a saved run, which keeps the preset of the release that began it."""
+    def continuing(self, config: Mapping[str, Any]) -> "RunConfig":
+        """The config for a saved run, which keeps the preset of the release that began it."""
         if self.former == self.plan.method:
             return self
         if with_defaults(config)["method"]["config"] != to_dict(self.former):
@@ -106,7 +105,7 @@ class Recipe:
         }
 
 
-def make_recipe(
+def make_run_config(
     store: StoreLike,
     *,
     method: str | type[Method] | Method | None = None,
@@ -119,7 +118,7 @@ def make_recipe(
     steps: int | None = None,
     config: Config | None = None,
     precision: str | None = None,
-) -> Recipe:
+) -> RunConfig:
     """Check the arguments of :func:`~sleepjax.train` against each other, and resolve them."""
     options = read_options(config, precision)
     source, other = Store.open(store), None if target is None else Store.open(target)
@@ -162,7 +161,7 @@ def make_recipe(
     )
     splits = make_splits(plan, source, other, given or folds, options.validation)
     inits = [_init_of(models, i, splits) for i in range(len(splits))]
-    return Recipe(
+    return RunConfig(
         plan=plan,
         preset=preset,
         source=source,
@@ -172,15 +171,6 @@ def make_recipe(
         steps=steps,
         former=former,
     )
-
-
-def with_defaults(config: Mapping[str, Any]) -> dict[str, Any]:
-    """A saved run's config, with any option that a later release added at its default."""
-    method, network = dict(config["method"]), config["network"]
-    with contextlib.suppress(InputError, KeyError):  # What cannot be rebuilt is compared as it is.
-        network = Architecture.from_dict(network).to_dict()
-        method["config"] = to_dict(from_dict(METHODS[method["name"]], method["config"]))
-    return {**config, "method": method, "network": network}
 
 
 def _initial_models(init: Init | None) -> dict[int, TrainedModel]:

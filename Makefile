@@ -1,15 +1,23 @@
 # Every target sets up .venv first. PYTHON must be 3.11 or later.
 PYTHON ?= python3
+NEWEST_PYTHON ?= python3.13
+IN_PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-accelerators lint install results
+.PHONY: demo test test-newest test-accelerators lint install results
 
 demo: .venv/.installed
 	$(BIN)/sleepjax demo --out demo-output --overwrite
 
 test: lint
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest $(IN_PARALLEL)
+
+# The suite without constraints.txt, on the newest JAX, which needs a newer Python.
+test-newest:
+	$(NEWEST_PYTHON) -m venv .venv-newest
+	.venv-newest/bin/pip install --quiet --upgrade --upgrade-strategy eager --editable '.[dev]'
+	.venv-newest/bin/pytest $(IN_PARALLEL)
 
 # libtpu must stay out of .venv. Where Linux allows it, the compilers also get no network.
 test-accelerators: .venv-compilers/.installed

@@ -3,6 +3,8 @@
 import dataclasses
 import statistics
 import tempfile
+import threading
+import time
 from pathlib import Path
 
 import jax.numpy as jnp
@@ -16,13 +18,22 @@ from sleepjax.networks.architecture import Architecture
 from sleepjax.networks.schedule import Schedule
 from sleepjax.training import Job, Runtime, fit
 
-_STEPS, _RUNS, _METRICS = 4000, 3, ("loss", "source", "pseudo", "adversarial", "discriminator")
+_STEPS, _RUNS, _METRICS = 2000, 3, ("loss", "source", "pseudo", "adversarial", "discriminator")
 _CASES = {
     "`ada-pseudo` on `seqsleepnet`, `paper`": ("ada-pseudo", "seqsleepnet", "paper", -1),
     "`adast` on `adast`, `paper`": ("adast", "adast", "paper", 0),
     "`ada-pseudo`, `small`: stages drawn in a mix": ("ada-pseudo", "seqsleepnet", "small", -1),
     "`msms`, `small`: equal runs of 8 people": ("msms", "sleepyco", "small", 0),
 }
+
+
+class _BusyLog(TimedLog):
+    """Its clock is the processor time of Python's threads, since XLA's stand for the device."""
+
+    @staticmethod
+    def clock() -> float:
+        clocks = (time.pthread_getcpuclockid(t.ident or 0) for t in threading.enumerate())
+        return sum(map(time.clock_gettime, clocks))
 
 
 def host(nights: int = 40, scratch: Path | None = None) -> None:
@@ -60,7 +71,7 @@ def _step_s(plan: Plan, store: Store, models: int) -> float:
         progress=False,
     )
     with tempfile.TemporaryDirectory() as out:
-        log, jobs, state = TimedLog(), [], plan.start()
+        log, jobs, state = _BusyLog(), [], plan.start()
         for i in range(models):
             people = store.select(set(store.subjects) - set(store.subjects[i::20]))
             data = {"train": people, "target": people.unlabelled()}

@@ -64,8 +64,10 @@ def write_noise(folder: Path, spec: InputSpec, nights: int) -> Store:
 class TimedLog(list[dict[str, float]]):
     """A job's log that notes when each record came, so that all between two of them is timed."""
 
+    clock = staticmethod(time.perf_counter)
+
     def append(self, record: dict[str, float]) -> None:
-        super().append({**record, "time": time.perf_counter()})
+        super().append({**record, "time": self.clock()})
 
     def step_s(self) -> float:
         return (self[-1]["time"] - self[0]["time"]) / (self[-1]["step"] - self[0]["step"])

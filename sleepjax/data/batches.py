@@ -106,7 +106,9 @@ class Batches:
         self._subject = subjects[self._night]
         offset = (np.cumsum(sizes) - sizes - starts)[self._night]
         segments = np.c_[windows.bounds, self._subject, self._night, offset].astype(np.int32)
-        self._indices = np.c_[self._windows.first, segments[self._windows.segment]]
+        # Of each window: its first row, its segment's bounds, its subject and night, and the
+        # distance from a row of the store to its epoch.
+        self.table = np.c_[self._windows.first, segments[self._windows.segment]]
         self._members, self._positions = self._group(positions[-1]), positions
         self._cumulative: np.ndarray | None = None
         self._order = lru_cache(2)(self._shuffle)
@@ -155,11 +157,7 @@ class Batches:
         return self.read(np.split(self.draw(int(step), int(step) + 1)[0], count)[index])
 
     def draw(self, start: int, stop: int) -> np.ndarray:
-        """The indices of the windows of steps ``start`` to ``stop``: shape (steps, b, 6).
-
-        Each has its first row, the bounds of its segment, its subject and night, and the distance
-        from a row of the store to its ``epoch``.
-        """
+        """The indices of the windows of steps ``start`` to ``stop``: shape (steps, b)."""
         size, count = self._sampling.batch_size, len(self._windows)
         if self._cumulative is None and not self._members:
             first, last = start * size, stop * size
@@ -167,11 +165,11 @@ class Batches:
             drawn = [self._order(n)[max(first - n * count, 0) : last - n * count] for n in passes]
         else:
             drawn = [self._sample(step) for step in range(start, stop)]
-        return self._indices.take(np.concatenate(drawn), 0).reshape(stop - start, size, -1)
+        return np.concatenate(drawn, dtype=np.int32).reshape(stop - start, size)
 
     def read(self, indices: np.ndarray) -> dict[str, np.ndarray]:
-        """The batch of the windows that :meth:`draw` gave, with any axes before the last."""
-        return gather(indices, self._sampling.length, self.arrays, self.columns)
+        """The batch of the windows that :meth:`draw` gave, in the shape of ``indices``."""
+        return gather(self.table[indices], self._sampling.length, self.arrays, self.columns)
 
     def _counts(self, rows: np.ndarray, inside: np.ndarray) -> np.ndarray:
         """Whether each row may enter a loss."""
@@ -205,11 +203,11 @@ class Batches:
         rng, each = np.random.default_rng([*self._seed, step]), size // self._sampling.groups
         chosen = np.resize(rng.permutation(len(self._members)), self._sampling.groups)
         groups = (self._members[i] for i in chosen)
-        return np.concatenate([rng.choice(g, each, replace=len(g) < each) for g in groups])
+        return np.concatenate([g[rng.choice(len(g), each, len(g) < each)] for g in groups])
 
 
 def gather(
-    indices: Any,
+    windows: Any,
     length: int,
     arrays: Mapping[str, Any],
     columns: Mapping[str, Any],
@@ -218,9 +216,9 @@ def gather(
 ) -> dict[str, Any]:
     """:meth:`Batches.read`, in NumPy on the host or with ``xp=jax.numpy`` on a device.
 
-    ``arrays`` hold the store's rows from ``first_row`` on.
+    ``windows`` are rows of ``Batches.table``, and ``arrays`` hold the store's rows from ``first_row`` on.
     """
-    first, start, stop, subject, night, offset = (indices[..., i, None] for i in range(6))
+    first, start, stop, subject, night, offset = (windows[..., i, None] for i in range(6))
     wanted = first + xp.arange(length, dtype="i4")
     rows = xp.clip(wanted, start, stop - 1)
     epoch, inside = rows + offset, rows == wanted

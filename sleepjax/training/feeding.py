@@ -6,7 +6,7 @@ If the store fits on the devices it stays there, and a block holds only the indi
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -20,7 +20,7 @@ from sleepjax.networks.layers.platform import split_rows
 from sleepjax.training.devices import Placement
 from sleepjax.training.runtime import Runtime
 
-_LONGEST_BLOCK, _FEWEST_ROWS = 50, 2048
+_DISPATCH_STEPS, _INDEX_BLOCK_STEPS, _FEWEST_ROWS = 50, 200, 2048
 _CPU_BLOCK_BYTES, _ACCELERATOR_BLOCK_BYTES = 2**22, 2**27
 
 
@@ -60,13 +60,14 @@ class Layout:
 
 def read_batches(layout: Layout, own: Any, stores: Any, i: jax.Array | int) -> dict[str, Any]:
     """Inside the program: the batches of step ``i`` of a block, without their padding."""
-    (block, columns), batches = own, {}
+    (block, tables), batches = own, {}
     for name, shape in layout.streams:
         batch = jax.tree.map(lambda a: a[0] if len(a) == 1 else a[i], block[name])
         if layout.store_on_device:
             first_row, arrays = stores[shape.store]
             arrays = {key: arrays[key] for key in shape.arrays}
-            batch = gather(batch, shape.length, arrays, columns[name], first_row, jnp)
+            windows, columns = tables[name]
+            batch = gather(windows[batch], shape.length, arrays, columns, first_row, jnp)
         batch = {key: array[: shape.size] for key, array in batch.items()}
         batches[name] = batch if shape.copied else jax.tree.map(split_rows, batch)
     return batches
@@ -95,7 +96,7 @@ class Feed:
         self._blocks: Any = None
         self._size = self._used = 0
         self._stores: list[Any] = []
-        self._columns: Any = {}
+        self._tables: Any = {}
 
     def compile(self, make: Callable[[Layout], Any], state: Any) -> Any:
         """Choose where the store goes, start reading, and compile the program ``make`` gives."""
@@ -131,25 +132,27 @@ class Feed:
 
     def _compile(self, make: Callable[[Layout], Any], state: Any, stores: list[_Slice]) -> Any:
         self.__exit__()
-        self._stores, self._columns = [], {}
+        self._stores, self._tables = [], {}
         layout, self._size = Layout.of_whole_batches(self._streams), self._block_size(stores)
         if stores:
             layout = self._put_stores(layout, stores)
         # Inside a loop, XLA's CPU back end gives some operations only one thread.
-        looped = self._runtime.steps_per_dispatch or self._memory
-        self.layout = replace(layout, steps_per_dispatch=self._size if looped else 1)
+        usual = min(self._size, _DISPATCH_STEPS) if self._memory else 1
+        self.layout = replace(layout, steps_per_dispatch=self._runtime.steps_per_dispatch or usual)
         blocks = math.ceil(max(map(len, self._spans)) / self._size)
         self._blocks = read_ahead(self._read_block, 0, blocks, prefetch=2)
         self._next_block()
         return make(self.layout).lower(state, *self._inputs(0, 1)).compile()
 
     def _block_size(self, stores: list[_Slice]) -> int:
-        if self._runtime.steps_per_dispatch or stores:
-            return self._runtime.steps_per_dispatch or _LONGEST_BLOCK
+        if given := self._runtime.steps_per_dispatch:
+            return given * math.ceil(_INDEX_BLOCK_STEPS / given) if stores else given
+        if stores:
+            return _INDEX_BLOCK_STEPS
         room = _ACCELERATOR_BLOCK_BYTES if self._memory else _CPU_BLOCK_BYTES
         batches = [source[0] for source in self._sources[0].values()]
         each = self._placement.models * sum(a.nbytes for a in jax.tree.leaves(batches))
-        return min(max(room // each, 1), _LONGEST_BLOCK)
+        return min(max(room // each, 1), _DISPATCH_STEPS)
 
     def _read_block(self, number: int) -> list[dict[str, Any]]:
         """On Grain's thread: for each model and stream, arrays of shape (steps, rows, ...)."""
@@ -168,7 +171,7 @@ class Feed:
 
     def _inputs(self, first: int, last: int) -> tuple[Any, Any]:
         bounds = _number(self._placement, first), _number(self._placement, last)
-        return (self._block, self._columns), (self._stores, *bounds)
+        return (self._block, self._tables), (self._stores, *bounds)
 
     def _store_slices(self) -> list[_Slice]:
         """One for each store; none at all if the models do not share their stores."""
@@ -182,30 +185,37 @@ class Feed:
             if any(a is not arrays[key] for s in sources for key, a in s.arrays.items()):
                 return []
             nights = [night for source in sources for night in source.store.nights]
-            rows = slice(min(n.start for n in nights), max(n.stop for n in nights))
-            slices.append(_Slice(names, rows, arrays))
+            first, total = min(night.start for night in nights), len(arrays["flags"])
+            count = min(_rounded(max(night.stop for night in nights) - first), total)
+            first = min(first, total - count)
+            slices.append(_Slice(names, slice(first, first + count), arrays))
         return slices
 
     def _bytes(self, stores: list[_Slice]) -> int:
-        """What the stores and the columns would take of one device."""
+        """What the stores and each model's tables would take of one device."""
         shared = sum(a[rows].nbytes for _, rows, arrays in stores for a in arrays.values())
-        columns = sum(a.nbytes for s in self._sources[0].values() for a in s.columns.values())
-        return shared + columns * math.ceil(self._placement.models / len(self._placement.devices))
+        own = sum(a.nbytes for a in jax.tree.leaves(list(map(_tables, self._sources[0].values()))))
+        return shared + own * math.ceil(self._placement.models / len(self._placement.devices))
 
     def _put_stores(self, layout: Layout, stores: list[_Slice]) -> Layout:
         shapes = dict(layout.streams)
-        columns: list[dict[str, Any]] = [{} for _ in self._sources]
+        tables: list[dict[str, Any]] = [{} for _ in self._sources]
         for number, (names, rows, arrays) in enumerate(stores):
-            padded = {key: _padded(a[rows], rows.stop - rows.start) for key, a in arrays.items()}
+            padded = {key: _padded(a[rows], _FEWEST_ROWS) for key, a in arrays.items()}
             self._stores.append(self._placement.put_shared((np.int32(rows.start), padded)))
             for name in names:
                 sources = [own[name] for own in self._sources]
                 shapes[name] = shapes[name]._replace(store=number, arrays=tuple(sources[0].arrays))
-                most = max(source.store.n_epochs for source in sources)
-                for own, source in zip(columns, sources, strict=True):
-                    own[name] = {key: _padded(a, most) for key, a in source.columns.items()}
-        self._columns = self._placement.put(columns)
+                most = _rounded(max(source.store.n_epochs for source in sources))
+                for own, source in zip(tables, sources, strict=True):
+                    own[name] = jax.tree.map(partial(_padded, rows=most), _tables(source))
+        self._tables = self._placement.put(tables)
         return Layout(tuple(shapes.items()), store_on_device=True)
+
+
+def _tables(source: Batches) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """What one model has of its own: its windows and columns. Neither has more rows than epochs."""
+    return source.table, dict(source.columns)
 
 
 def device_memory(placement: Placement) -> int:
@@ -221,10 +231,14 @@ def peak_memory(compiled: Any) -> int:
     return int(held + memory.temp_size_in_bytes)
 
 
+def _rounded(rows: int) -> int:
+    """``rows`` raised to one of a few lengths, so that folds and nights share a program."""
+    return rows + -rows % max(_FEWEST_ROWS, 1 << max(rows.bit_length() - 3, 0))
+
+
 def _padded(array: np.ndarray, rows: int) -> np.ndarray:
-    """``array`` at one of a few lengths that hold ``rows``, so folds and nights share a program."""
-    unit = max(_FEWEST_ROWS, 1 << max(rows.bit_length() - 3, 0))
-    return np.pad(array, [(0, rows + -rows % unit - len(array))] + [(0, 0)] * (array.ndim - 1))
+    missing = rows - len(array)
+    return np.pad(array, [(0, missing)] + [(0, 0)] * (array.ndim - 1)) if missing > 0 else array
 
 
 @lru_cache(1024)

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import sys
 import time
 from pathlib import Path
@@ -33,8 +34,14 @@ def write_log(folder: Path, records: list[Record]) -> None:
 
 
 def append_log(folder: Path, record: Record) -> None:
-    with (folder / LOG).open("a", encoding="utf-8") as file:
-        file.write(json.dumps(record) + "\n")
+    """Add a line. Twenty models do so between two dispatches, so it goes without Python's files."""
+    file = os.open(f"{folder}/{LOG}", os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)
+    try:
+        line = (json.dumps(record) + "\n").encode()
+        while line:
+            line = line[os.write(file, line) :]
+    finally:
+        os.close(file)
 
 
 def say(message: str, show: bool) -> None:

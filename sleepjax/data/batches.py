@@ -216,7 +216,7 @@ def gather(
 ) -> dict[str, Any]:
     """:meth:`Batches.read`, in NumPy on the host or with ``xp=jax.numpy`` on a device.
 
-    ``windows`` are rows of ``Batches.table``, and ``arrays`` hold the store's rows from ``first_row`` on.
+    ``windows`` are rows of ``Batches.table``. ``arrays`` begin at the store's ``first_row``.
     """
     first, start, stop, subject, night, offset = (windows[..., i, None] for i in range(6))
     wanted = first + xp.arange(length, dtype="i4")

@@ -152,8 +152,12 @@ class SideBySide(Placement):
         axes = 0, 0, None
         program = jax.vmap(program, axes) if self.each > 1 else program
         mapped = jax.pmap(program, "devices", in_axes=axes, devices=self.devices)
-        # Only jit takes the compiler's options.
-        return jit(mapped, out_shardings=self.sharding("devices"), donate_argnums=0)
+        # Only jit takes the compiler's options. Given mapped itself, it would copy pmap's lower().
+        return jit(
+            lambda *arguments: mapped(*arguments),
+            out_shardings=self.sharding("devices"),
+            donate_argnums=0,
+        )
 
     def put(self, trees: Sequence[Any]) -> Any:
         def stack(*arrays: np.ndarray) -> np.ndarray:

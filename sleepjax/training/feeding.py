@@ -6,7 +6,7 @@ If the store fits on the devices it stays there, and a block holds only the indi
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -17,10 +17,11 @@ from sleepjax.core.errors import require
 from sleepjax.data.batches import Batches, gather, read_ahead
 from sleepjax.methods.base import Stream
 from sleepjax.networks.layers.platform import split_rows
+from sleepjax.training.device_store import StoreSlice, device_bytes, put_stores, slice_stores
 from sleepjax.training.devices import Placement
 from sleepjax.training.runtime import Runtime
 
-_DISPATCH_STEPS, _INDEX_BLOCK_STEPS, _FEWEST_ROWS = 50, 200, 2048
+_DISPATCH_STEPS, _INDEX_BLOCK_STEPS = 50, 200
 _CPU_BLOCK_BYTES, _ACCELERATOR_BLOCK_BYTES = 2**22, 2**27
 
 
@@ -32,14 +33,6 @@ class _Batch(NamedTuple):
     copied: bool
     store: int
     arrays: tuple[str, ...]
-
-
-class _Slice(NamedTuple):
-    """The rows of a store's arrays that hold every night of these streams."""
-
-    streams: list[str]
-    rows: slice
-    arrays: dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -67,7 +60,8 @@ def read_batches(layout: Layout, own: Any, stores: Any, i: jax.Array | int) -> d
             first_row, arrays = stores[shape.store]
             arrays = {key: arrays[key] for key in shape.arrays}
             windows, columns = tables[name]
-            batch = gather(windows[batch], shape.length, arrays, columns, first_row, jnp)
+            windows = windows.take(batch, axis=0, mode="clip")
+            batch = gather(windows, shape.length, arrays, columns, first_row, jnp)
         batch = {key: array[: shape.size] for key, array in batch.items()}
         batches[name] = batch if shape.copied else jax.tree.map(split_rows, batch)
     return batches
@@ -101,9 +95,11 @@ class Feed:
     def compile(self, make: Callable[[Layout], Any], state: Any) -> Any:
         """Choose where the store goes, start reading, and compile the program ``make`` gives."""
         forced, memory = self._runtime.store_on_device, self._memory
-        stores = self._store_slices() if forced or (forced is None and memory) else []
+        stores = slice_stores(self._sources) if forced or (forced is None and memory) else []
         require(stores or not forced, "A store stays on the devices only if the models share it.")
-        if stores and (forced or self._bytes(stores) <= memory / 2):
+        if stores and (
+            forced or device_bytes(stores, self._sources, self._placement) <= memory / 2
+        ):
             try:
                 program = self._compile(make, state, stores)
                 if forced or peak_memory(program) <= 0.9 * memory:
@@ -130,12 +126,18 @@ class Feed:
         if self._blocks is not None:
             self._blocks.close()
 
-    def _compile(self, make: Callable[[Layout], Any], state: Any, stores: list[_Slice]) -> Any:
+    def _compile(self, make: Callable[[Layout], Any], state: Any, stores: list[StoreSlice]) -> Any:
         self.__exit__()
         self._stores, self._tables = [], {}
         layout, self._size = Layout.of_whole_batches(self._streams), self._block_size(stores)
         if stores:
-            layout = self._put_stores(layout, stores)
+            self._stores, self._tables = put_stores(stores, self._sources, self._placement)
+            shapes = dict(layout.streams)
+            for number, store in enumerate(stores):
+                for name in store.streams:
+                    arrays = tuple(self._sources[0][name].arrays)
+                    shapes[name] = shapes[name]._replace(store=number, arrays=arrays)
+            layout = Layout(tuple(shapes.items()), store_on_device=True)
         # Inside a loop, XLA's CPU back end gives some operations only one thread.
         usual = min(self._size, _DISPATCH_STEPS) if self._memory else 1
         self.layout = replace(layout, steps_per_dispatch=self._runtime.steps_per_dispatch or usual)
@@ -144,7 +146,7 @@ class Feed:
         self._next_block()
         return make(self.layout).lower(state, *self._inputs(0, 1)).compile()
 
-    def _block_size(self, stores: list[_Slice]) -> int:
+    def _block_size(self, stores: list[StoreSlice]) -> int:
         if given := self._runtime.steps_per_dispatch:
             return given * math.ceil(_INDEX_BLOCK_STEPS / given) if stores else given
         if stores:
@@ -173,50 +175,6 @@ class Feed:
         bounds = _number(self._placement, first), _number(self._placement, last)
         return (self._block, self._tables), (self._stores, *bounds)
 
-    def _store_slices(self) -> list[_Slice]:
-        """One for each store; none at all if the models do not share their stores."""
-        by_store: dict[int, list[str]] = {}
-        for name, source in self._sources[0].items():
-            by_store.setdefault(id(source.store.x), []).append(name)
-        slices = []
-        for names in by_store.values():
-            sources = [own[name] for own in self._sources for name in names]
-            arrays = {key: a for source in sources for key, a in source.arrays.items()}
-            if any(a is not arrays[key] for s in sources for key, a in s.arrays.items()):
-                return []
-            nights = [night for source in sources for night in source.store.nights]
-            first, total = min(night.start for night in nights), len(arrays["flags"])
-            count = min(_rounded(max(night.stop for night in nights) - first), total)
-            first = min(first, total - count)
-            slices.append(_Slice(names, slice(first, first + count), arrays))
-        return slices
-
-    def _bytes(self, stores: list[_Slice]) -> int:
-        """What the stores and each model's tables would take of one device."""
-        shared = sum(a[rows].nbytes for _, rows, arrays in stores for a in arrays.values())
-        own = sum(a.nbytes for a in jax.tree.leaves(list(map(_tables, self._sources[0].values()))))
-        return shared + own * math.ceil(self._placement.models / len(self._placement.devices))
-
-    def _put_stores(self, layout: Layout, stores: list[_Slice]) -> Layout:
-        shapes = dict(layout.streams)
-        tables: list[dict[str, Any]] = [{} for _ in self._sources]
-        for number, (names, rows, arrays) in enumerate(stores):
-            padded = {key: _padded(a[rows], _FEWEST_ROWS) for key, a in arrays.items()}
-            self._stores.append(self._placement.put_shared((np.int32(rows.start), padded)))
-            for name in names:
-                sources = [own[name] for own in self._sources]
-                shapes[name] = shapes[name]._replace(store=number, arrays=tuple(sources[0].arrays))
-                most = _rounded(max(source.store.n_epochs for source in sources))
-                for own, source in zip(tables, sources, strict=True):
-                    own[name] = jax.tree.map(partial(_padded, rows=most), _tables(source))
-        self._tables = self._placement.put(tables)
-        return Layout(tuple(shapes.items()), store_on_device=True)
-
-
-def _tables(source: Batches) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """What one model has of its own: its windows and columns. Neither has more rows than epochs."""
-    return source.table, dict(source.columns)
-
 
 def device_memory(placement: Placement) -> int:
     """Bytes that JAX may use on one of the devices; 0 for a CPU, which reads the store in place."""
@@ -229,16 +187,6 @@ def peak_memory(compiled: Any) -> int:
     memory = compiled.memory_analysis()
     held = memory.argument_size_in_bytes + memory.output_size_in_bytes - memory.alias_size_in_bytes
     return int(held + memory.temp_size_in_bytes)
-
-
-def _rounded(rows: int) -> int:
-    """``rows`` raised to one of a few lengths, so that folds and nights share a program."""
-    return rows + -rows % max(_FEWEST_ROWS, 1 << max(rows.bit_length() - 3, 0))
-
-
-def _padded(array: np.ndarray, rows: int) -> np.ndarray:
-    missing = rows - len(array)
-    return np.pad(array, [(0, missing)] + [(0, 0)] * (array.ndim - 1)) if missing > 0 else array
 
 
 @lru_cache(1024)

@@ -3,9 +3,12 @@
 from pathlib import Path
 from types import SimpleNamespace
 
+import jax
+import numpy as np
 import pytest
 
 import sleepjax as sj
+from sleepjax.inference import compiler
 from sleepjax.training import devices
 from tests.support import finish, start
 
@@ -50,3 +53,16 @@ def test_models_are_dealt_to_devices(monkeypatch, count, options, models, each, 
 def test_an_impossible_runtime_is_refused(options):
     with pytest.raises(sj.InputError, match=next(iter(options))):
         sj.Runtime(**options)
+
+
+def test_models_side_by_side_are_compiled_with_our_options_and_donate_their_state(monkeypatch):
+    placement = devices.SideBySide(tuple(jax.devices()), 3)
+    arguments = placement.put([np.ones(10, "f4")]), {}, None
+
+    def compiled():
+        return placement.compile(lambda state, *_: (state + 1, {})).lower(*arguments).compile()
+
+    assert compiled().memory_analysis().alias_size_in_bytes == 3 * 10 * 4
+    monkeypatch.setattr(compiler, "compiler_options", lambda: {"no_such_option": True})
+    with pytest.raises(jax.errors.JaxRuntimeError, match="no_such_option"):
+        compiled()

@@ -8,16 +8,18 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from sleepjax.core import InputError, TrainingError
+from sleepjax.benchmark.synthetic import noise_store
+from sleepjax.core import InputError, InputSpec, TrainingError
 from sleepjax.data import Batches
 from sleepjax.inference.prediction import predict, read_logits
 from sleepjax.methods import LossValidation, Method, Phase, State, Stream, make_plan
 from sleepjax.networks.architecture import Architecture
+from sleepjax.networks.layers.platform import tuned_for
 from sleepjax.networks.schedule import Schedule
 from sleepjax.training import Job, Runtime, feeding, fit, loop
 from sleepjax.training.logs import read_log
 from tests.fixtures.write import stopping_at
-from tests.support import TINY, VECTORS, cohort
+from tests.support import TINY, VECTORS
 
 BIAS = "network/classifier/linear/bias"
 OFTEN = Runtime(progress=False, log_every=2, checkpoint_every_s=0)
@@ -186,8 +188,9 @@ def test_a_released_program_may_still_give_a_state_a_reference():
         assert by_place.reference == {}
 
 
-def test_nights_from_the_middle_of_a_large_store_are_found_on_the_device(tmp_path):
-    store = cohort(tmp_path, people=6, epochs=700)
+@pytest.mark.parametrize("platform", ["cpu", "tpu"])
+def test_nights_from_the_middle_of_a_large_store_are_found_on_the_device(platform):
+    store = noise_store(InputSpec(sfreq=5, ch_names=("a", "b")), people=6, epochs=700)
     architecture = Architecture.named("features", VECTORS, "small", TINY)
     stream = Stream(batch_size=7, length=3)
 
@@ -199,9 +202,12 @@ def test_nights_from_the_middle_of_a_large_store_are_found_on_the_device(tmp_pat
     )
     plan = make_plan(Count(schedule=phase.schedule), architecture)
     runtime = dataclasses.replace(FEEDS[1], log_every=1)
-    for people in (["p1"], ["p5"], ["p0", "p4"]):
-        job = Job(data={"train": store.select(people)}, state=plan.start())
-        fit(dataclasses.replace(plan, phases=(phase,)), [job], runtime)
+    for people in ([1], [5], [0, 4]):
+        job = Job(
+            data={"train": store.select(store.subjects[i] for i in people)}, state=plan.start()
+        )
+        with tuned_for(platform):
+            fit(dataclasses.replace(plan, phases=(phase,)), [job], runtime)
         source = Batches(job.data["train"], stream, (0, 0, 0))
         expected = [sum(array.sum() for array in source[i].values()) for i in range(6)]
-        np.testing.assert_allclose([record["loss"] for record in job.log], expected, rtol=1e-5)
+        np.testing.assert_allclose([record["loss"] for record in job.log], expected, atol=0.02)

@@ -1,6 +1,6 @@
 """A bidirectional LSTM as a single one of twice the width, with block-diagonal kernels.
 
-A TPU pads the last axis of an array to ``LANES`` values, so two narrow directions side by side take
+A TPU pads the last axis of an array to 128 values, so two narrow directions side by side take
 the memory and the time of one.
 """
 
@@ -15,8 +15,6 @@ from sleepjax.networks.layers.moments import Moments
 
 if TYPE_CHECKING:
     from sleepjax.networks.layers.norm_lstm import Weights
-
-LANES = 128
 
 
 def in_one_direction(

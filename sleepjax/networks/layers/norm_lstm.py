@@ -9,13 +9,13 @@ from flax import nnx
 from jaxtyping import Array, Float
 
 from sleepjax.networks.layers.cpu.norm_lstm import recur_folded
-from sleepjax.networks.layers.directions import LANES, in_one_direction
+from sleepjax.networks.layers.directions import in_one_direction
 from sleepjax.networks.layers.linear import Linear
 from sleepjax.networks.layers.lstm import State, side_by_side
 from sleepjax.networks.layers.mode import Mode
 from sleepjax.networks.layers.moments import EPSILON, Moments, RunningMoments, standardize
 from sleepjax.networks.layers.names import named
-from sleepjax.networks.layers.platform import TEXTBOOK, platform
+from sleepjax.networks.layers.platform import LANES, TEXTBOOK, platform
 from sleepjax.networks.layers.weights import Rng, param
 
 _Gates = Float[Array, "time 2 n gates"]

@@ -14,6 +14,8 @@ from sleepjax.core.errors import choose
 _T = TypeVar("_T")
 
 TEXTBOOK = "textbook"
+LANES = 128
+"""A TPU pads the last axis of an array to a multiple of this."""
 _NAMES = {
     "cpu": "cpu",
     "gpu": "gpu",

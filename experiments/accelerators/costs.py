@@ -21,10 +21,11 @@ class _Job(NamedTuple):
     precision: str
     layers: str
     step: str
+    models: str = "1"
 
 
 def costs(work: Path = Path("runs/accelerators"), at_once: int = 2, out: Path = RESULTS) -> None:
-    """Compile, and write both tables. It needs the compilers extra, and an hour of one core.
+    """Compile, and write the tables. It needs the compilers extra, and an hour of one core.
 
     Parameters
     ----------
@@ -34,13 +35,14 @@ def costs(work: Path = Path("runs/accelerators"), at_once: int = 2, out: Path = 
         How many compilers run side by side.
     """
     both = product([_REFERENCE], _PRECISIONS, ("tuned", "textbook"), STEPS)
-    jobs = dict.fromkeys(
-        map(_Job._make, [*both, *product(TARGETS, ["bfloat16"], ["tuned"], STEPS)])
-    )
+    each = product(TARGETS, ["bfloat16"], ["tuned"], STEPS)
+    many = list(product(["v5e-1", "a100-1"], ["float32"], ["tuned"], ["ada-pseudo"], ["1", "20"]))
+    jobs = dict.fromkeys(_Job(*job) for job in [*both, *each, *many])
     with ThreadPoolExecutor(at_once) as pool:
         found = dict(zip(jobs, pool.map(lambda job: _kept(job, work), jobs), strict=True))
     _against_the_textbook(found).save(out)
     _by_target(found).save(out)
+    _side_by_side([(job, found[_Job(*job)]) for job in many]).save(out)
 
 
 def _kept(job: _Job, work: Path) -> dict[str, Any]:
@@ -53,6 +55,7 @@ def _kept(job: _Job, work: Path) -> dict[str, Any]:
             step.network,
             "paper",
             textbook=job.layers != "tuned",
+            models_per_device=int(job.models),
             **options,
         )
         write_json(folder / "estimate.json", asdict(found))
@@ -96,4 +99,16 @@ def _by_target(found: dict[_Job, dict[str, Any]]) -> Table:
         columns=["Step", "Target", "ms", "GB a device", "Launches", "Collectives"],
         rows=rows,
         formats={"ms": ".2f", "GB a device": ".2f"},
+    )
+
+
+def _side_by_side(found: list[tuple[tuple[str, ...], dict[str, Any]]]) -> Table:
+    figures = "models_per_device", "estimated_ms", "launches"
+    return Table(
+        name="accelerators-models",
+        columns=["Target", "Models", "ms", "Launches", "GB"],
+        rows=[
+            [job[0], *map(each.get, figures), each["peak_memory_mb"] / 1e3] for job, each in found
+        ],
+        formats={"ms": ".2f", "GB": ".2f"},
     )

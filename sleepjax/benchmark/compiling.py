@@ -65,7 +65,7 @@ class _Step:
     index: int
     target: Target
     textbook: bool
-    models_per_device: int
+    models_per_device: int = 1
 
     @property
     def phase(self) -> Phase:

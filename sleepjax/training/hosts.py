@@ -149,7 +149,10 @@ def failing_together() -> Iterator[None]:
         plain = isinstance(error, SleepjaxError | OSError)
         text = str(error) if plain else traceback.format_exc()
         report = [time.time(), global_state.process_id, text, exit_status(error)]
-        _coordinator().key_value_set(f"{folder}{global_state.process_id}", json.dumps(report))
+        try:
+            _coordinator().key_value_set(f"{folder}{global_state.process_id}", json.dumps(report))
+        except jax.errors.JaxRuntimeError:  # The coordinator has gone, and JAX ends the others.
+            done.set()
         raise
     finally:
         watcher.join()

@@ -77,7 +77,7 @@ def test_the_search_ends_on_a_compiled_batch_near_the_largest(monkeypatch, size,
         return 2e7 * windows / 8 + square * windows**2
 
     def compile_phase(step, phase):
-        return compiling._Compiled(8, needs(batch_size(phase)), "program")
+        return compiling._Compiled(needs(batch_size(phase)), "program")
 
     monkeypatch.setattr(compiling._Step, "compile", compile_phase)
     options = {"spec": None, "config": None, "precision": None, "phases": ["contrastive"]}

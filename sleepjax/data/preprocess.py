@@ -12,10 +12,11 @@ from sleepjax.core import EPOCH_S, NO_SIGNAL, InputSpec, Recording
 from sleepjax.core.config import override, read_toml
 from sleepjax.core.errors import choose, require
 from sleepjax.core.filtering import bridge, resample
+from sleepjax.core.polyphase import filter_and_resample
 from sleepjax.data.quality import assess_channel, combine_flags, sound_epochs
 from sleepjax.io.recordings.source import check_size
 
-_SCALES = ("iqr", "zscore", "p95", "none")
+_SCALES = ("iqr", "zscore", "p95", "none", "robustsleepnet", "anysleep")
 _NYQUIST_CAP = 0.9
 _SETTLING_CYCLES = 1.2
 """Cycles of a filter's lowest frequency, for each order, within which it stops ringing."""
@@ -38,11 +39,16 @@ class Preprocess:
         Edges of a stop band in Hz.
     order : int
         Order of each filter, in one direction.
-    scale : {"iqr", "zscore", "p95", "none"}
+    scale : {"iqr", "zscore", "p95", "none", "robustsleepnet", "anysleep"}
         For each night and channel: median and interquartile range; mean and standard deviation;
-        mean and 95th percentile of the absolute value; or none, which keeps µV.
+        mean and 95th percentile of the absolute value; or none, which keeps µV. The last two are
+        ``"iqr"`` after clipping as those models' authors do: to 40 times each quartile's distance
+        from the median, or to 20 interquartile ranges.
     clip : float or None
         Largest absolute value after scaling. It does not apply to µV.
+    polyphase : bool
+        Use SciPy's digital Butterworth filter at the recording's rate, and then its polyphase
+        resampler, as published models need. There is then no notch, and no cap on ``lowpass``.
 
     Examples
     --------
@@ -57,8 +63,9 @@ class Preprocess:
     lowpass: float | None = 35.0
     notch: tuple[float, float] | None = None
     order: int = 4
-    scale: Literal["iqr", "zscore", "p95", "none"] = "iqr"
+    scale: Literal["iqr", "zscore", "p95", "none", "robustsleepnet", "anysleep"] = "iqr"
     clip: float | None = 20.0
+    polyphase: bool = False
 
     def __post_init__(self) -> None:
         choose("scale", self.scale, dict.fromkeys(_SCALES))
@@ -84,6 +91,7 @@ class Preprocess:
             self.notch is None or 0 < self.notch[0] <= self.notch[1] - 0.1,
             f"notch must be two rising frequencies at least 0.1 Hz apart, got {self.notch}.",
         )
+        require(not (self.polyphase and self.notch), "polyphase has no notch. Leave out one.")
         require(1 <= self.order <= 10, f"order must be from 1 to 10, got {self.order}.")
 
     def at_rate_of(self, sfreq: float) -> "Preprocess":
@@ -109,6 +117,11 @@ class Preprocess:
         flags : ndarray, shape (n_epochs,)
             :class:`~sleepjax.core.Flag` bits, ``uint8``.
         """
+        x, flags = self.apply_to_each(recording)
+        return x, combine_flags(flags, recording.ch_names)
+
+    def apply_to_each(self, recording: Recording) -> tuple[np.ndarray, np.ndarray]:
+        """:meth:`apply`, with a flag for each channel: shape (n_epochs, n_channels)."""
         n_epochs, n_channels = recording.n_epochs, len(recording.ch_names)
         require_epochs(recording)
         n_samples = self.at_rate_of(recording.sfreq).spec(recording.ch_names).shape[0]
@@ -125,7 +138,7 @@ class Preprocess:
             np.isfinite(x).all(),
             f"{recording.name} holds values far too large to be EEG. Check the file and its unit.",
         )
-        return x, combine_flags(flags, recording.ch_names)
+        return x, flags
 
     def gain(self, freqs: np.ndarray) -> np.ndarray:
         """The filters' amplitude response at ``freqs`` in Hz."""
@@ -148,7 +161,11 @@ class Preprocess:
     ) -> np.ndarray:
         new_sfreq, n_times = n_samples / EPOCH_S, n_epochs * n_samples
         x = bridge(x, holes, sfreq)
-        if self.highpass or self.lowpass or self.notch or abs(new_sfreq - sfreq) > 1e-9:
+        if self.polyphase:
+            band = self.highpass, self.lowpass
+            with np.errstate(over="ignore", invalid="ignore"):
+                x = filter_and_resample(x, sfreq, new_sfreq, n_times, band, self.order)
+        elif self.highpass or self.lowpass or self.notch or abs(new_sfreq - sfreq) > 1e-9:
             width = (self.notch[1] - self.notch[0]) / 2 if self.notch else None
             slowest = min(filter(None, (self.highpass, self.lowpass, width, 1.0)))
             margin_s = _SETTLING_CYCLES * self.order / slowest
@@ -161,10 +178,16 @@ class Preprocess:
         if self.scale == "none" or not sound.any() or not np.isfinite(epochs).all():
             return epochs
         values = epochs[sound].ravel()
-        if self.scale == "iqr":
+        if self.scale not in ("zscore", "p95"):
             values.sort()  # faster than np.quantile's three partitions
             low, center, high = (_quantile(values, q) for q in (0.25, 0.5, 0.75))
             spread = high - low
+            if self.scale != "iqr" and spread:
+                sides = 40 * np.array([low - center, high - center])
+                limits = sides if self.scale == "robustsleepnet" else (-20 * spread, 20 * spread)
+                # The authors measure from zero, where a large offset would ruin the channel.
+                origin = 0 if limits[0] / 2 < center < limits[1] / 2 else center
+                epochs = np.clip(epochs, float(origin + limits[0]), float(origin + limits[1]))
         else:
             center = float(values.mean(dtype=np.float64))
             if self.scale == "zscore":
@@ -188,6 +211,16 @@ PRESETS = {
     "hypnodensity": Preprocess(
         sfreq=128.0, highpass=0.2, lowpass=49.0, notch=(49.0, 51.0), order=5, scale="p95", clip=None
     ),
+    "robustsleepnet": Preprocess(
+        sfreq=60.0,
+        highpass=0.2,
+        lowpass=30.0,
+        order=2,
+        scale="robustsleepnet",
+        clip=None,
+        polyphase=True,
+    ),
+    "anysleep": dataclasses.replace(_RAW, sfreq=128.0, scale="anysleep", polyphase=True),
 }
 """The default, none at all, and each paper's."""
 

@@ -2,6 +2,7 @@ from .adast import Adast as Adast
 from .addons.base import Addon as Addon
 from .addons.domain_attention import DomainAttention as DomainAttention
 from .addons.probe import LinearProbe as LinearProbe
+from .anysleep import AnySleep as AnySleep
 from .architecture import Architecture as Architecture
 from .attnsleep import AttnSleep as AttnSleep
 from .base import Classifier as Classifier
@@ -18,8 +19,10 @@ from .features import Features as Features
 from .hypnodensity import HypnodensityNet as HypnodensityNet
 from .layers.mode import Mode as Mode
 from .parts.branches import Branch as Branch
+from .pytorch.containers import read_state_dict as read_state_dict
 from .pytorch.importer import import_weights as import_weights
 from .recsleepnet import RecSleepNet as RecSleepNet
+from .robustsleepnet import RobustSleepNet as RobustSleepNet
 from .schedule import Schedule as Schedule
 from .seqsleepnet import SeqSleepNet as SeqSleepNet
 from .sleepeegnet import SleepEEGNet as SleepEEGNet

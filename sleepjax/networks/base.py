@@ -113,6 +113,10 @@ class NetworkConfig:
     """Fields that each preset changes from the defaults."""
     schedules: ClassVar[Mapping[str, Schedule]]
     """How to train each preset with its own supervised loss."""
+    any_channels: ClassVar[bool] = False
+    """Whether the same weights read any number of channels, in any order."""
+    undoes_filters: ClassVar[bool] = False
+    """Whether a gain or a filter on a channel leaves its predictions much as they are."""
 
     precision: Literal["float32", "bfloat16"] = "float32"
     rematerialize: bool = False
@@ -131,6 +135,8 @@ class Network(nnx.Module):
 
     joins_epochs: bool = False
     """Whether an epoch's maps depend on its neighbours, and so cannot be computed just once."""
+    pools_statistics: bool = False
+    """Whether it takes statistics over a window, which padding and flat epochs would distort."""
 
     def __init__(
         self,
@@ -147,6 +153,10 @@ class Network(nnx.Module):
     @property
     def window(self) -> int:
         return self.context.window
+
+    @property
+    def _maps_a_window(self) -> int:
+        return 1 if self.joins_epochs else self.window
 
     def length_for(self, epochs: int) -> int:
         """The shortest input length that holds ``epochs``."""
@@ -201,8 +211,7 @@ class Network(nnx.Module):
     def contextualize(self, maps: Maps, mode: Mode) -> Float[Array, "b p d"]:
         """Features from the :meth:`context_maps` of windows."""
         mode.rematerialize = self.config.rematerialize
-        size = 1 if self.joins_epochs else self.window
-        windows = tuple(_fold(m.astype(self.config.precision), size) for m in maps)
+        windows = tuple(_fold(m.astype(self.config.precision), self._maps_a_window) for m in maps)
         return self.context(windows, mode).reshape(len(maps[0]), -1, self.context.dim).astype("f4")
 
     @jax.named_scope("network.classifier")

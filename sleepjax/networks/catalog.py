@@ -5,12 +5,14 @@ from sleepjax.networks.addons.align import Align
 from sleepjax.networks.addons.base import Addon
 from sleepjax.networks.addons.domain_attention import DomainAttention
 from sleepjax.networks.addons.probe import LinearProbe
+from sleepjax.networks.anysleep import AnySleep
 from sleepjax.networks.attnsleep import AttnSleep
 from sleepjax.networks.base import NetworkConfig
 from sleepjax.networks.deepsleepnet import DeepSleepNet
 from sleepjax.networks.features import Features
 from sleepjax.networks.hypnodensity import HypnodensityNet
 from sleepjax.networks.recsleepnet import RecSleepNet
+from sleepjax.networks.robustsleepnet import RobustSleepNet
 from sleepjax.networks.seqsleepnet import SeqSleepNet
 from sleepjax.networks.sleepeegnet import SleepEEGNet
 from sleepjax.networks.sleepyco import SleePyCo
@@ -27,6 +29,8 @@ NETWORKS: dict[str, type[NetworkConfig]] = {
     "sleepeegnet": SleepEEGNet,
     "hypnodensity": HypnodensityNet,
     "features": Features,
+    "robustsleepnet": RobustSleepNet,
+    "anysleep": AnySleep,
 }
 
 ADDONS: dict[str, type[Addon]] = {

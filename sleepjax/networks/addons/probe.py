@@ -18,7 +18,7 @@ class LinearProbe(Addon):
         dim = network.encoder.dims[-1]
         network.context = _Pooled(dim)
         network.classifier = LinearClassifier(dim, network.spec.n_classes, rng)
-        network.joins_epochs = False
+        network.joins_epochs = network.pools_statistics = False
 
 
 class _Pooled(Context):

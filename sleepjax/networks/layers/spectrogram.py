@@ -24,15 +24,26 @@ def log_spectrogram(
     """Decibels, from -40 up, of Hamming frames that are two hops long."""
     hops = x[:, : x.shape[1] // hop * hop].reshape(len(x), -1, hop, x.shape[2]).swapaxes(2, 3)
     frames = jnp.concatenate([hops[:, :-1], hops[:, 1:]], -1).astype(jnp.float32)
-    return 10 * jnp.log10(_power(frames, fft_size(hop)) + _POWER_FLOOR)
+    return 10 * jnp.log10(_power(frames, np.hamming(2 * hop), fft_size(hop)) + _POWER_FLOOR)
 
 
-def _power(frames: Float[Array, "n ... samples"], size: int) -> Float[Array, "n ... bins"]:
+def frame_power(
+    x: Float[Array, "n time channels"], taper: np.ndarray, hop: int
+) -> Float[Array, "n frames channels bins"]:
+    """The squared magnitudes of tapered frames that are ``hop`` samples apart, without padding."""
+    size, reach = len(taper), -(-len(taper) // hop)
+    count = (x.shape[1] - size) // hop + 1
+    x = jnp.pad(x, ((0, 0), (0, hop), (0, 0)))[:, : (count + reach - 1) * hop]
+    hops = x.astype(jnp.float32).reshape(len(x), -1, hop, x.shape[2]).swapaxes(2, 3)
+    frames = jnp.concatenate([hops[:, i : i + count] for i in range(reach)], -1)
+    return _power(frames[..., :size], taper, size)
+
+
+def _power(frames: Float[Array, "n ... samples"], taper: np.ndarray, size: int) -> Array:
     def by_fft(frames: Array) -> Array:
         spectrum = jnp.fft.rfft(frames * taper.astype(np.float32), size)
         return jnp.square(spectrum.real) + jnp.square(spectrum.imag)
 
-    taper = np.hamming(frames.shape[-1])
     if platform() != "tpu":
         return per_device(by_fft, frames)
     # A TPU has no unit for FFTs, and one product with the transform's matrix is quicker.

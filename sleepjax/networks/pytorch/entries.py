@@ -9,12 +9,14 @@ from flax import nnx
 class Entry(NamedTuple):
     """An array of ours and its PyTorch ``name``. Its axes there are ours reversed.
 
-    ``pointwise`` marks a dense kernel that PyTorch holds as a convolution of size 1.
+    ``pointwise`` marks a dense kernel that PyTorch holds as a convolution of size 1. ``part``
+    indexes the part of our array that it fills.
     """
 
     name: str
     variable: nnx.Variable
     pointwise: bool = False
+    part: Any = ...
 
 
 Entries = Iterator[Entry]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -9,18 +10,27 @@ import numpy as np
 
 from sleepjax.core.errors import InputError, require, warn
 from sleepjax.networks.adast import Adast
+from sleepjax.networks.anysleep import AnySleep
 from sleepjax.networks.attnsleep import AttnSleep
 from sleepjax.networks.base import Network
-from sleepjax.networks.pytorch import adast, attnsleep, sleepyco
+from sleepjax.networks.pytorch import adast, anysleep, attnsleep, robustsleepnet, sleepyco
+from sleepjax.networks.pytorch.containers import read_state_dict
 from sleepjax.networks.pytorch.entries import Entry
+from sleepjax.networks.robustsleepnet import RobustSleepNet
 from sleepjax.networks.sleepyco import SleePyCo
 from sleepjax.networks.waveform import PAPER_SFREQ
 
-_NAMES: dict[type, Any] = {SleePyCo: sleepyco, Adast: adast, AttnSleep: attnsleep}
+_NAMES: dict[type, Any] = {
+    SleePyCo: sleepyco,
+    Adast: adast,
+    AttnSleep: attnsleep,
+    RobustSleepNet: robustsleepnet,
+    AnySleep: anysleep,
+}
 
 
 def import_weights(
-    network: Network, state_dict: Mapping[str, Any], *, encoder_only: bool = False
+    network: Network, state_dict: Mapping[str, Any] | str | Path, *, encoder_only: bool = False
 ) -> Network:
     """Copy the authors' PyTorch weights into ``network``, and return it.
 
@@ -30,9 +40,11 @@ def import_weights(
     Parameters
     ----------
     network : Network
-        ``sleepyco``, ``adast`` or ``attnsleep`` at 100 Hz, normally at preset ``paper``.
-    state_dict : mapping
-        PyTorch's names, with or without ``module.``, to tensors or arrays in its layout.
+        ``sleepyco``, ``adast`` or ``attnsleep`` at 100 Hz, ``robustsleepnet`` at 60 Hz or
+        ``anysleep`` at 128 Hz; normally at preset ``paper``.
+    state_dict : mapping or path
+        PyTorch's names, with or without ``module.``, to tensors or arrays in its layout; or a
+        file of them, which :func:`read_state_dict` reads without PyTorch.
     encoder_only : bool
         Leave the context and the classifier alone, as after SleePyCo's first stage.
 
@@ -40,24 +52,27 @@ def import_weights(
     --------
     >>> spec = InputSpec(sfreq=100, ch_names=("Fpz-Cz",), normalized=False)
     >>> network = Architecture.named("sleepyco", spec).build()
-    >>> import_weights(network, torch.load("fold-01.pth", "cpu", weights_only=True))
+    >>> import_weights(network, "fold-01.pth")
     """
     kind = type(getattr(network, "config", network))
     require(
         isinstance(network, Network) and kind in _NAMES,
-        f"Weights can be imported into a built sleepyco, adast or attnsleep, not {kind.__name__}.",
+        "Weights can be imported into a built sleepyco, adast, attnsleep, robustsleepnet or "
+        f"anysleep, not {kind.__name__}.",
     )
+    state_dict = read_state_dict(state_dict) if isinstance(state_dict, str | Path) else state_dict
     require(
         isinstance(state_dict, Mapping),
         f"Expected a mapping of names to weights, got {type(state_dict).__name__}. "
-        "Read a checkpoint with torch.load(path, 'cpu', weights_only=True).",
-    )
-    require(
-        network.spec.sfreq == PAPER_SFREQ,
-        f"The authors' models read 100 Hz, but this network reads {network.spec}. "
-        "Build it with sfreq=100.",
+        "Give one, or the path of a checkpoint.",
     )
     names = _NAMES[kind]
+    sfreq = getattr(names, "SFREQ", PAPER_SFREQ)
+    require(
+        network.spec.sfreq == sfreq,
+        f"The authors' models read {sfreq:g} Hz, but this network reads {network.spec}. "
+        f"Build it with sfreq={sfreq:g}.",
+    )
     entries = list(names.encoder(network.encoder))
     try:
         entries += [] if encoder_only else names.rest(network.context, network.classifier)
@@ -78,7 +93,9 @@ def import_weights(
     if not encoder_only and (left := [name for name in given if not unused.fullmatch(name)]):
         warn(f"The network has no place for {_some(left)}. Check that its options fit the weights.")
     for entry, array in zip(entries, arrays, strict=True):
-        entry.variable.set_value(jax.device_put(array))
+        whole = np.array(entry.variable.get_value())
+        whole[entry.part] = array
+        entry.variable.set_value(jax.device_put(whole))
     return network
 
 
@@ -89,14 +106,15 @@ def _convert(entry: Entry, value: Any) -> np.ndarray:
         array = np.array(value, np.float32)
     except (TypeError, ValueError) as error:
         raise InputError(f"{entry.name} is not an array of numbers: {error}.") from error
-    shape = entry.variable.shape[::-1] + (1,) * entry.pointwise
+    ours = np.empty(entry.variable.shape, bool)[entry.part].shape
+    shape = ours[::-1] + (1,) * entry.pointwise
     require(
         array.shape == shape,
         f"{entry.name} has shape {array.shape}, but the network needs {shape}. "
         "Build it with the preset, channels and classes that the weights were trained with.",
     )
     require(np.isfinite(array).all(), f"{entry.name} is not finite. Use an earlier checkpoint.")
-    return array.T.reshape(entry.variable.shape)
+    return array.T.reshape(ours)
 
 
 def _some(names: Iterable[str]) -> str:

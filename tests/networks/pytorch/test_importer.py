@@ -102,7 +102,7 @@ def test_a_bad_entry_is_named_and_nothing_changes(weights, value, message):
 
 
 def test_what_cannot_be_imported_is_refused(weights):
-    with pytest.raises(InputError, match="weights_only=True"):
+    with pytest.raises(InputError, match="cannot be read"):
         import_weights(adast(), "checkpoint.pth")
     with pytest.raises(InputError, match="It has state_dict"):
         import_weights(adast(), {"state_dict": weights})

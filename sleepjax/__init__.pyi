@@ -7,6 +7,7 @@ from . import io as io
 from . import losses as losses
 from . import methods as methods
 from . import networks as networks
+from . import pretrained as pretrained
 from . import report as report
 from . import training as training
 from .core import Flag as Flag

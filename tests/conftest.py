@@ -19,6 +19,8 @@ os.environ.setdefault("XLA_FLAGS", f"--xla_cpu_parallel_codegen_split_count=1{_O
 gc.set_threshold(50_000)
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+# With this set, nothing is ever downloaded, even where the folder is absent.
+os.environ["SLEEPJAX_MODELS"] = str(SHARED / "pretrained")
 
 
 def pytest_configure(config):

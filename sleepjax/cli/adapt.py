@@ -25,7 +25,7 @@ def adapt(
     Parameters
     ----------
     model
-        A model's folder, or default. It is never changed.
+        A model's folder, or a name in sleepjax list. It is never changed.
     store
         The new nights, from sleepjax prepare. Any scoring is used only to score the result.
     out
@@ -52,12 +52,11 @@ def adapt(
         Show no progress.
     """
     from sleepjax.cli.scores import describe_scores
-    from sleepjax.pretrained import load_model
     from sleepjax.training import personal_run
     from sleepjax.training.runtime import Runtime
 
     run = personal_run.adapt(
-        load_model() if model == "default" else model,
+        model,
         store,
         method,
         out=out,

@@ -21,7 +21,7 @@ COMMANDS = {
     "adapt": "Personalise a model to each person in a store, without labels.",
     "evaluate": "Score a model on a store.",
     "bench": "Time the steps here, or estimate their cost on a TPU or GPU.",
-    "list": "Name the networks, methods, layouts and stage codes.",
+    "list": "Name the models, networks, methods, layouts and stage codes.",
     "demo": "Train, adapt and stage on simulated nights.",
 }
 _SIGPIPE = 141

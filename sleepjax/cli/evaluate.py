@@ -25,7 +25,7 @@ def evaluate(
     Parameters
     ----------
     model
-        A model's folder, or default.
+        A model's folder, a run's for all its folds, or a name in sleepjax list.
     store
         The scored cohort, from sleepjax prepare.
     adapt
@@ -50,12 +50,11 @@ def evaluate(
         Show no progress.
     """
     from sleepjax.cli.scores import describe_scores
-    from sleepjax.pretrained import load_model
     from sleepjax.training.personalize import evaluate as score
     from sleepjax.training.runtime import Runtime
 
     metrics = score(
-        load_model(model),
+        model,
         store,
         adapt,
         preset=preset,

@@ -4,7 +4,7 @@ from json import dumps
 
 
 def list(*, json: bool = False) -> None:
-    """Name the networks, methods, layouts, stage codes and preprocessing presets.
+    """Name the models, networks, methods, layouts, stage codes and preprocessing presets.
 
     Parameters
     ----------
@@ -16,6 +16,7 @@ def list(*, json: bool = False) -> None:
     from sleepjax.io.scoring.codes import CODES
     from sleepjax.methods.catalog import METHODS
     from sleepjax.networks.catalog import NETWORKS
+    from sleepjax.pretrained import MODELS
 
     names = {
         "networks": [*NETWORKS],
@@ -25,8 +26,21 @@ def list(*, json: bool = False) -> None:
         "preprocess": [*PRESETS],
     }
     if json:
-        print(dumps(names, indent=1))
+        models = {
+            name: {**vars(m), "weights": m.weights and m.weights._asdict()}
+            for name, m in MODELS.items()
+        }
+        print(dumps({"models": models, **names}, indent=1))
         return
+    print("models (--model, --init)")
+    for name, model in MODELS.items():
+        facts = (
+            f"{model.parameters:,} parameters, {model.size_bytes / 1e6:.1f} MB; reads "
+            f"{', '.join(model.channels)}; licence: {model.licence}",
+            f"trained on {', '.join(model.cohorts)}",
+            model.citation,
+        )
+        print("\n      ".join([f"  {name}: {model.summary}", *facts]))
     uses = {"generalize": "train", "adapt": "train --target", "personalize": "adapt, --adapt"}
     for kind, members in names.items():
         if kind != "methods":

@@ -16,7 +16,7 @@ def stage(
     /,
     *,
     out: Path,
-    model: str = "default",
+    model: tuple[str, ...] = (),
     channel: tuple[str, ...] = (),
     unit: str | None = None,
     adapt: str | None = None,
@@ -35,14 +35,16 @@ def stage(
     out
         The folder for the results.
     model
-        A model's folder, or default for the bundled one.
+        robustsleepnet (the most accurate; downloaded once), default (bundled), another name in
+        sleepjax list, or a folder. Repeat it, or give a run with folds, for an ensemble.
     channel
-        Repeat it to average over several. By default the model's own, or the best EEG.
+        Repeat it for several. By default the model's own, or the best EEG and any EOG and EMG
+        that the model can use.
     unit
         uV, mV or V, in place of what the files say.
     adapt
         Personalise the model to each recording: auto, none, or a method in sleepjax list.
-        By default auto for the bundled model, and none for any other.
+        By default auto for the bundled models, and none for any other.
     scoring
         A scorer's file to compare with; one for each recording, in the same order.
     codes
@@ -78,8 +80,9 @@ def stage(
     from sleepjax.stager.staging import Stager
 
     enable_compilation_cache()
-    stager, summaries = Stager.load(model), []
-    adapt = adapt or ("auto" if model == "default" else "none")
+    names = [model] if isinstance(model, str) else list(model) or ["default"]
+    stager, summaries = Stager.load(names), []
+    adapt = adapt or ("auto" if {*names} <= {"default", "default-1"} else "none")
     if adapt != "none":
         from sleepjax.training.personalize import personal_method
 
@@ -116,6 +119,7 @@ def _summary(path: Path, result: "StagedNight", files: Mapping[str, Path]) -> di
     return {
         "recording": str(path),
         "files": [str(file) for file in files.values()],
+        "model": result.details["Model"],
         "channels": result.recording.ch_names,
         "adaptation": result.details["Adaptation"],
         "warnings": result.warnings,

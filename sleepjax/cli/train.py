@@ -58,7 +58,7 @@ def train(
     target
         A store from another device or montage to adapt to. Folds are then over its people.
     init
-        Start from this model, from default, or from a run with the same folds.
+        Start from a model's folder, a name in sleepjax list, or a run with the same folds.
     steps
         Cap each phase at this many steps.
     seed
@@ -100,7 +100,6 @@ def train(
     """
     from sleepjax.cli.scores import describe_scores
     from sleepjax.core.errors import require
-    from sleepjax.pretrained import load_model
     from sleepjax.training import hosts, run
     from sleepjax.training.devices import find_machine
     from sleepjax.training.runtime import Runtime
@@ -133,7 +132,7 @@ def train(
             "folds": folds,
             "fold": fold,
             "target": target,
-            "init": load_model(init) if init == "default" else init,
+            "init": init,
             "steps": steps,
             "config": config,
             "precision": precision,

@@ -72,6 +72,11 @@ def local_folder(out: str | Path) -> Path:
     return Path(out)
 
 
+def cache_home() -> Path:
+    """The user's folder for caches, which may begin with ``~``."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
+
+
 def is_empty(folder: Path) -> bool:
     """Whether ``folder`` is absent, or holds only what an interrupted write left."""
     require(not folder.is_file(), f"{folder} is a file. Give a new or empty folder.")

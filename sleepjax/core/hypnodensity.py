@@ -31,6 +31,8 @@ class Hypnodensity:
         The calibration that divides the logits before the softmax.
     flags : ndarray, shape (n_epochs,)
         :class:`Flag` bits of each epoch.
+    disagreement : ndarray, shape (n_epochs,), or None
+        For an ensemble, the share of its models whose own likeliest stage is another.
     """
 
     logits: np.ndarray
@@ -38,6 +40,7 @@ class Hypnodensity:
     flags: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint8))
     start: datetime | None = None
     class_names: tuple[str, ...] = STAGE_NAMES
+    disagreement: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         logits = np.asarray(self.logits, np.float32)
@@ -81,6 +84,12 @@ class Hypnodensity:
     def doubtful(self) -> np.ndarray:
         """True for each epoch that has a signal and a confidence under 0.6."""
         return self.has_signal & (self.confidence < DOUBT)
+
+    @property
+    def disputed(self) -> np.ndarray:
+        """True for each epoch with a signal that a third or more of an ensemble stage otherwise."""
+        shares = 0.0 if self.disagreement is None else self.disagreement
+        return self.has_signal & (shares > 0.33)
 
     @property
     def entropy(self) -> np.ndarray:

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from sleepjax.core import InputSpec, Recording
+from sleepjax.core.config import to_dict
 from sleepjax.core.errors import require, warn
 from sleepjax.data.features import BANDS_HZ, FEATURE_NAMES, SFREQ, compute_features
 from sleepjax.data.preprocess import PRESETS, Preprocess, resolve_preprocess
+from sleepjax.data.quality import combine_flags
 from sleepjax.data.relative import RELATIVE_NAMES, relate_to_night
 from sleepjax.data.store import Store
 
@@ -45,9 +47,15 @@ def lowest_sfreq(spec: InputSpec, preprocess: Preprocess) -> float:
     return min(2 * top, 0.9 * (preprocess.sfreq or np.inf))
 
 
-def night_input(recording: Recording, spec: InputSpec, preprocess: Preprocess) -> Store:
-    """One recording as a network built for ``spec`` reads it."""
-    x, flags = preprocess.apply(recording)
+def night_input(
+    recording: Recording, spec: InputSpec, preprocess: Preprocess, *, any_eeg: bool = False
+) -> Store:
+    """One recording as a network built for ``spec`` reads it.
+
+    With ``any_eeg``, an epoch is flagged only as its best EEG channel is.
+    """
+    x, flags = preprocess.apply_to_each(recording)
+    flags = combine_flags(flags, recording.ch_names, any_eeg=any_eeg)
     cut = preprocess.at_rate_of(recording.sfreq).spec(recording.ch_names)
     cut = dataclasses.replace(cut, class_names=spec.class_names)
     night = Store.of_night(cut, x, flags, recording.name)
@@ -77,6 +85,25 @@ def as_input(spec: InputSpec, store: Store, recorded: Mapping[str, Any] | None =
             )
             warn(f"{store.name} was not preprocessed as the model expects. Prepare it {how}.")
     return _derive(store, wanted) if derivable else store
+
+
+def preprocess_again(store: Store, preprocess: Preprocess) -> Store:
+    """A store of waveforms at another rate or scale, in memory. Rows keep their numbers."""
+    found, spec = store.spec, preprocess.spec(store.spec.ch_names)
+    if found.sfreq < (needed := lowest_sfreq(spec, preprocess)):
+        warn(
+            f"{store.name} is sampled at {found.sfreq:g} Hz, and the model needs {needed:g} Hz. "
+            "Do not trust its stages."
+        )
+    x = np.zeros((len(store.x), *spec.shape), np.float32)
+    for night in store.nights:
+        data = store.x[night.rows].reshape(-1, len(found.ch_names))
+        recording = Recording(
+            data=data, sfreq=found.sfreq, ch_names=found.ch_names, name=night.name
+        )
+        x[night.rows] = preprocess.apply(recording)[0]
+    spec = dataclasses.replace(spec, class_names=found.class_names)
+    return dataclasses.replace(store, spec=spec, x=x, preprocessing=to_dict(preprocess))
 
 
 def _derive(store: Store, names: tuple[str, ...]) -> Store:

@@ -67,14 +67,24 @@ def assess_channel(x: np.ndarray, sfreq: float, n_epochs: int) -> tuple[np.ndarr
     return flags.astype(np.uint8), holes
 
 
-def combine_flags(flags: np.ndarray, ch_names: Sequence[str]) -> np.ndarray:
+def combine_flags(flags: np.ndarray, ch_names: Sequence[str], any_eeg: bool = False) -> np.ndarray:
     """One flag an epoch from ``flags`` (n_epochs, n_channels).
 
-    A fault in any EEG channel counts. Other channels count only where there is no EEG: a loose
-    chin electrode is no reason to give up a night.
+    A fault in any EEG channel counts, or with ``any_eeg`` only in the best. Other channels count
+    only where there is no EEG: a loose chin electrode is no reason to give up a night.
     """
     is_eeg = np.array([channel_kind(name) == "EEG" for name in ch_names])
-    return np.bitwise_or.reduce(flags[:, is_eeg] if is_eeg.any() else flags, 1)
+    flags = (flags[:, is_eeg] if is_eeg.any() else flags).T
+    return np.bitwise_or.reduce(flags * least_harmed(flags) if any_eeg else flags, 0)
+
+
+def least_harmed(flags: np.ndarray) -> np.ndarray:
+    """Which channels are in the best state in each epoch, from ``flags`` (n_channels, n_epochs).
+
+    A sound channel outranks a clipped one, and a clipped one a flat or missing one.
+    """
+    harm = (flags != 0).astype(int) + ((flags & NO_SIGNAL) != 0)
+    return harm == harm.min(0)
 
 
 def sound_epochs(flags: np.ndarray) -> np.ndarray:

@@ -51,3 +51,19 @@ class Windows:
         bounds = self.bounds[self.segment]
         rows = np.clip(wanted, bounds[:, :1], bounds[:, 1:] - 1)
         return rows, rows == wanted
+
+
+def windows_with_signal(store: Store, length: int, stride: int) -> tuple[np.ndarray, np.ndarray]:
+    """As :meth:`Windows.rows`, but over each segment with its flat and missing epochs cut out.
+
+    A segment that is shorter than a window is mirrored to fill one.
+    """
+    windows, inside = [], []
+    for start, stop in store.segments():
+        rows = np.arange(start, stop)
+        rows = rows[store.has_signal(rows)] if store.has_signal(rows).any() else rows
+        last = max(len(rows) - length, 0)
+        places = np.r_[0:last:stride, last][:, None] + np.arange(length)
+        windows.append(np.pad(rows, (0, length), "symmetric")[places])
+        inside.append(places < len(rows))
+    return np.concatenate(windows), np.concatenate(inside)

@@ -1,3 +1,4 @@
+from .ensemble import Ensemble as Ensemble
 from .export import export_model as export_model
 from .model import TrainedModel as TrainedModel
 from .prediction import embed as embed

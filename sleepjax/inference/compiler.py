@@ -12,6 +12,7 @@ import numpy as np
 from jax.experimental.compilation_cache import compilation_cache
 from jax.sharding import Mesh
 
+from sleepjax.core.files import cache_home
 from sleepjax.networks.layers.platform import compiler_options
 
 _CACHE_BYTES = 2 * 2**30
@@ -51,10 +52,11 @@ def enable_compilation_cache() -> None:
 
     They go to ``$SLEEPJAX_CACHE``, or else to ``sleepjax`` in the user's cache folder, and take
     at most 2 GB. An empty ``SLEEPJAX_CACHE``, or a folder that cannot be written, turns this off.
+    So do several hosts: JAX writes on the first alone, and a host that loads a program can
+    deadlock with one that compiles it.
     """
-    home = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "sleepjax"
-    chosen = os.environ.get("SLEEPJAX_CACHE", str(home))
-    if not chosen or jax.config.values["jax_compilation_cache_dir"]:
+    chosen = os.environ.get("SLEEPJAX_CACHE", str(cache_home() / "sleepjax"))
+    if not chosen or jax.config.values["jax_compilation_cache_dir"] or jax.process_count() > 1:
         return
     try:
         folder = Path(chosen).expanduser()

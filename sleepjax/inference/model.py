@@ -2,7 +2,7 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -16,14 +16,16 @@ from sleepjax.core import InputError, InputSpec
 from sleepjax.core.config import differences, to_dict
 from sleepjax.core.errors import require
 from sleepjax.core.files import PARTIAL, atomic, local_folder, read_versioned, write_versioned
-from sleepjax.data.front_end import as_input
+from sleepjax.data.front_end import as_input, model_preprocess, preprocess_again
 from sleepjax.data.store import Store
+from sleepjax.networks.addons.align import Align
 from sleepjax.networks.architecture import Architecture
 from sleepjax.networks.base import Network
 from sleepjax.networks.variables import Skeleton, split
 
 MODEL_VERSION = 1
 _DESCRIPTION, _WEIGHTS = "model.json", "weights.safetensors"
+ENSEMBLE = "ensemble.json"
 _GROUPS = ("params", "stats", "reference")
 
 
@@ -84,11 +86,48 @@ class TrainedModel:
             raise InputError(f"The model cannot take these options: {error}") from error
         return model
 
+    @property
+    def takes_any_channels(self) -> bool:
+        """Whether it reads any number of channels, as it does not once each has its own filter."""
+        return self.architecture.config.any_channels and Align() not in self.architecture.addons
+
+    def for_channels(self, ch_names: Sequence[str]) -> "TrainedModel":
+        """The same weights for these channels, if the network takes any; otherwise this model."""
+        if not self.takes_any_channels or not ch_names or tuple(ch_names) == self.spec.ch_names:
+            return self
+        spec = dataclasses.replace(self.spec, ch_names=tuple(ch_names))
+        reference = self.reference if len(ch_names) == len(self.spec.ch_names) else {}
+        architecture = dataclasses.replace(self.architecture, spec=spec)
+        return dataclasses.replace(self, architecture=architecture, reference=reference)
+
+    def reads_like(self, other: "TrainedModel") -> bool:
+        """Whether the two take the same input from any recording."""
+        mine, theirs = (
+            (m.spec, m.takes_any_channels, dict(m.preprocessing)) for m in (self, other)
+        )
+        return mine == theirs
+
     def input_from(self, store: Store) -> Store:
-        """``store`` as the network reads it, with its features computed if need be, or an error."""
-        store = as_input(self.spec, store, self.preprocessing)
-        require_fit(self.spec, store.spec, store.name)
+        """``store`` as the network reads it, or an error.
+
+        Its features are computed if need be. For a network that takes any channels, its waveforms
+        are brought to the model's rate and scale.
+        """
+        store = self._converted(store)
+        require_fit(self.for_channels(store.spec.ch_names).spec, store.spec, store.name)
         return store
+
+    def _converted(self, store: Store) -> Store:
+        found, spec = store.spec, self.spec
+        differs = (found.sfreq, found.normalized) != (spec.sfreq, spec.normalized)
+        if (
+            differs
+            and found.is_waveform
+            and spec.normalized
+            and self.architecture.config.any_channels
+        ):
+            return preprocess_again(store, model_preprocess(spec, self.preprocessing))
+        return as_input(spec, store, self.preprocessing)
 
     def digest(self) -> str:
         """A short hash of the weights."""
@@ -201,6 +240,10 @@ def _digest(content: bytes) -> str:
 def _model_folder(path: Path) -> Path:
     if (path / _DESCRIPTION).exists():
         return path
+    require(
+        not (path / ENSEMBLE).exists(),
+        f"{path} is an ensemble. Name one of its models, such as {path / 'member-0'}.",
+    )
     folds = sorted(path.glob("fold-*/model"))
     require(not folds, f"{path} has a model for each fold. Name one, such as {folds and folds[0]}.")
     inner = path / "model"

@@ -2,23 +2,27 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from sleepjax.data.front_end import as_input
+from sleepjax.core.errors import require
 from sleepjax.data.store import Night, Store
-from sleepjax.data.windows import Windows
+from sleepjax.data.windows import Windows, windows_with_signal
 from sleepjax.inference.compiler import jit, prediction_mesh
+from sleepjax.inference.ensemble import Ensemble, Model, average, groups
 from sleepjax.inference.model import TrainedModel, skeleton
 from sleepjax.networks.architecture import Architecture
 from sleepjax.networks.base import Maps, Network, fill_masked
 from sleepjax.networks.layers.mode import Mode
+from sleepjax.networks.layers.platform import platform
+from sleepjax.networks.parts.windows import WindowNetwork
 
 Read = Callable[[Network, Array, Array], Array]
 """Picks a (b, p, ...) array from a network and its features and logits for some windows."""
@@ -36,28 +40,49 @@ def read_features(network: Network, features: Array, logits: Array) -> Array:
     return features
 
 
-def predict(model: TrainedModel, store: Store, read: Read = read_logits) -> np.ndarray:
+def predict(model: Model, store: Store, read: Read = read_logits) -> np.ndarray:
     """Logits, or what ``read`` picks, for each of ``store.rows``: shape (n_epochs, ...).
 
     Every epoch gets a value, which is the mean over the overlapping windows that predict it.
     No window crosses a night or a gap. The logits are not yet divided by the temperature. The work
-    is split over this host's devices.
+    is split over this host's devices. An ensemble gives the log of its mean probabilities.
     """
+    if isinstance(model, Ensemble):
+        require(read is read_logits, "An ensemble gives only logits. Read one of its members.")
+        return average(predict_members(model.members, store), model.members)
     return np.concatenate(list(predict_nights(model, store, read)))
+
+
+def predict_members(members: Sequence[TrainedModel], store: Store) -> np.ndarray:
+    """Each model's logits, shape (n_epochs, members, classes). Alike ones share a program."""
+    logits = np.empty((store.n_epochs, len(members), members[0].spec.n_classes), np.float32)
+    for group in groups(members, lambda a, b: a.architecture == b.architecture and a.reads_like(b)):
+        first, alike = members[group[0]], [members[i] for i in group]
+        if len(alike) == 1:
+            logits[:, group[0]] = predict(first, store)
+            continue
+        variables, read = _on_device(*alike), first._converted(store)
+        logits[:, group] = np.concatenate(
+            [
+                _predict_night(first.architecture, variables, read, night, read_logits, len(alike))
+                for night in read.nights
+            ]
+        )
+    return logits
 
 
 def predict_nights(
     model: TrainedModel, store: Store, read: Read = read_logits
 ) -> Iterator[np.ndarray]:
     """:func:`predict`, one night at a time."""
-    variables, store = _on_device(model), as_input(model.spec, store, model.preprocessing)
+    variables, store = _on_device(model), model._converted(store)
     for night in store.nights:
         yield _predict_night(model.architecture, variables, store, night, read)
 
 
 def embed(model: TrainedModel, store: Store, level: int = -1) -> np.ndarray:
     """The embedding of each of ``store.rows`` at one depth of the encoder: (n_epochs, d)."""
-    store = as_input(model.spec, store, model.preprocessing)
+    store = model._converted(store)
     variables, function = _on_device(model), _embedder(model.architecture, level)
     return np.concatenate([_map_epochs(function, variables, store.x[n.rows]) for n in store.nights])
 
@@ -70,31 +95,50 @@ def encode_nights(model: TrainedModel, store: Store) -> Iterator[tuple[np.ndarra
 
 
 def _predict_night(
-    architecture: Architecture, variables: Any, store: Store, night: Night, read: Read
+    architecture: Architecture,
+    variables: Any,
+    store: Store,
+    night: Night,
+    read: Read,
+    members: int = 0,
 ) -> np.ndarray:
-    window, positions, stride, joins_epochs = _geometry(architecture)
-    x = store.x[night.rows]
-    inputs = (x,) if joins_epochs else _map_epochs(_encoder(architecture), variables, x)
-    windows = Windows.over(dataclasses.replace(store, nights=(night,)), window, positions, stride)
-    rows, inside = windows.rows()
-    mask, rows = inside & store.has_signal(rows), rows - night.start
+    """With ``members``, the variables of so many models are stacked, and so is the second axis."""
+    window, positions, stride, joins_epochs, pools_statistics = _geometry(architecture)
+    x, own = store.x[night.rows], dataclasses.replace(store, nights=(night,))
+    encoder = _encoder(architecture, bool(members))
+    inputs = (x,) if joins_epochs else _map_epochs(encoder, variables, x, members)
+    if pools_statistics:
+        rows, inside = windows_with_signal(own, window, stride)
+        mask, rows = np.ones_like(inside), rows - night.start
+    else:
+        rows, inside = Windows.over(own, window, positions, stride).rows()
+        mask, rows = inside & store.has_signal(rows), rows - night.start
 
     def gather(which: np.ndarray) -> Any:
         return tuple(array.take(rows[which], 0) for array in inputs), mask[which]
 
     size = _chunk_size(window * sum(array[0].size for array in inputs))
-    values = _in_chunks(_reader(architecture, read), variables, gather, len(rows), size)
+    reader = _reader(architecture, read, bool(members))
+    values = _in_chunks(reader, variables, gather, len(rows), size)
     total, count = np.zeros((len(x), *values.shape[2:]), np.float32), np.zeros(len(x), np.float32)
     for column, position in enumerate(positions):
         # At one position no two windows share a row, so a plain indexed sum is right.
         kept = inside[:, position]
         total[rows[kept, position]] += values[kept, column]
         count[rows[kept, position]] += 1
-    return total / count.reshape(-1, *[1] * (total.ndim - 1))
+    read_rows = np.flatnonzero(
+        count
+    )  # An epoch that no window holds takes the nearest one's value.
+    nearest = read_rows[
+        np.interp(np.arange(len(x)), read_rows, range(len(read_rows))).round().astype(int)
+    ]
+    return total[nearest] / count[nearest].reshape(-1, *[1] * (total.ndim - 1))
 
 
-def _map_epochs(function: Callable[..., Any], variables: Any, x: np.ndarray) -> Any:
-    size = _chunk_size(math.prod(x.shape[1:]))
+def _map_epochs(
+    function: Callable[..., Any], variables: Any, x: np.ndarray, members: int = 0
+) -> Any:
+    size = _chunk_size(math.prod(x.shape[1:]) * max(members, 1))
     return _in_chunks(function, variables, lambda which: x.take(which, 0), len(x), size)
 
 
@@ -110,13 +154,13 @@ def _in_chunks(
     count: int,
     size: int,
 ) -> Any:
-    """Apply ``function`` to ``count`` items, padding the last chunk with the last item."""
+    """Apply ``function`` to ``count`` items, filling the last chunk with the first ones."""
     mesh = jax.tree.leaves(variables)[0].sharding.mesh
     split, size = jax.NamedSharding(mesh, jax.P("devices")), size + -size % mesh.size
     starts = range(0, count, size)
 
     def chunk(start: int) -> Any:
-        return jax.device_put(gather(np.minimum(np.arange(start, start + size), count - 1)), split)
+        return jax.device_put(gather(np.arange(start, start + size) % count), split)
 
     if jax.default_backend() == "cpu" and mesh.size == 1 and len(starts) >= 4 * _CALLS_AT_ONCE:
         # XLA's threads meet after every operation, and a second call fills the gaps. It is
@@ -133,26 +177,28 @@ def _in_chunks(
     return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
 
 
-def _on_device(model: TrainedModel) -> Any:
-    whole = jax.NamedSharding(prediction_mesh(), jax.P())
-    return jax.device_put((dict(model.params), dict(model.stats)), whole)
+def _on_device(*models: TrainedModel) -> Any:
+    """One model's arrays, or those of several along a new first axis."""
+    arrays = [(dict(model.params), dict(model.stats)) for model in models]
+    stacked = jax.tree.map(lambda *each: np.stack(each), *arrays) if arrays[1:] else arrays[0]
+    return jax.device_put(stacked, jax.NamedSharding(prediction_mesh(), jax.P()))
 
 
 @lru_cache(16)
-def _geometry(architecture: Architecture) -> tuple[int, tuple[int, ...], int, bool]:
+def _geometry(architecture: Architecture) -> tuple[int, tuple[int, ...], int, bool, bool]:
     network = architecture.build()
     positions = tuple(network.context.positions)
     stride = min(network.context.stride or max(network.window // 4, 1), len(positions))
-    return network.window, positions, stride, network.joins_epochs
+    return network.window, positions, stride, network.joins_epochs, network.pools_statistics
 
 
 @lru_cache(16)
-def _encoder(architecture: Architecture) -> Callable[..., Maps]:
+def _encoder(architecture: Architecture, stacked: bool = False) -> Callable[..., Maps]:
     def encode(variables: Any, x: Array) -> Maps:
         network = skeleton(architecture).bind(*variables)
         return tuple(m.astype("f4") for m in network.context_maps(network.encode(x, Mode())))
 
-    return jit(encode)
+    return jit(jax.vmap(encode, (0, None), 1) if stacked else encode)
 
 
 @lru_cache(16)
@@ -164,13 +210,32 @@ def _embedder(architecture: Architecture, level: int) -> Callable[..., Array]:
 
 
 @lru_cache(32)
-def _reader(architecture: Architecture, read: Read) -> Callable[..., Array]:
-    def read_windows(variables: Any, chunk: tuple[Maps, Array]) -> Array:
-        network, (inputs, mask) = skeleton(architecture).bind(*variables), chunk
-        maps = tuple(fill_masked(array, mask) for array in inputs)
-        if network.joins_epochs:
-            maps = network.context_maps(network.encode_windows(maps[0], Mode()))
-        features = network.contextualize(maps, Mode())
-        return read(network, features, network.classify(features, Mode()))
+def _reader(architecture: Architecture, read: Read, stacked: bool) -> Callable[..., Array]:
+    bind, example = skeleton(architecture).bind, architecture.build()
+    has_front_end = (
+        isinstance(example, WindowNetwork) and example.joins_epochs and not example.align
+    )
 
-    return jit(read_windows)
+    def read_windows(variables: Any, chunk: tuple[Maps, Array]) -> Array:
+        inputs, mask = chunk
+        shared = tuple(fill_masked(array, mask) for array in inputs) if example.joins_epochs else ()
+        shared = example.front_end(shared[0]) if has_front_end else shared
+
+        def one(variables: Any, own: Maps) -> Array:
+            network, maps = bind(*variables), tuple(fill_masked(array, mask) for array in own)
+            if has_front_end:
+                maps = network.context_maps(network.encode_transformed(shared, len(mask), Mode()))
+            elif network.joins_epochs:
+                maps = network.context_maps(network.encode_windows(shared[0], Mode()))
+            features = network.contextualize(maps, Mode())
+            return read(network, features, network.classify(features, Mode()))
+
+        own = () if example.joins_epochs else inputs
+        if not stacked:
+            return one(variables, own)
+        if has_front_end and platform() == "cpu":  # One member's arrays fit the cache.
+            return jnp.moveaxis(jax.lax.map(lambda each: one(each, own), variables), 0, 2)
+        return jax.vmap(one, (0, 2), 2)(variables, own)
+
+    # Their products are small, and XLA's default leaves each to the thread of its own call.
+    return (jax.jit if has_front_end and platform() == "cpu" else jit)(read_windows)

@@ -1,12 +1,6 @@
-"""The model that comes with the package."""
+"""The models that have a name: the bundled ones, and published ones that are downloaded."""
 
-from pathlib import Path
+from sleepjax.pretrained.catalog import MODELS, NamedModel
+from sleepjax.pretrained.loading import load_model
 
-from sleepjax.inference.model import TrainedModel
-
-__all__ = ["load_model"]
-
-
-def load_model(model: str | Path | TrainedModel = "default") -> TrainedModel:
-    """The bundled model for the text ``"default"``, and otherwise the model in that folder."""
-    return TrainedModel.load(Path(__file__).parent / "default" if model == "default" else model)
+__all__ = ["MODELS", "NamedModel", "load_model"]

@@ -71,6 +71,7 @@ def night_report(
         doubtful=_doubtful(hypnodensity, scoring, start),
         n_doubtful=np.count_nonzero(hypnodensity.doubtful),
         doubt=DOUBT,
+        disputed=_disputed(hypnodensity, start),
         details=dict(_flatten(details or {})),
         notes=notes,
         warnings=warnings,
@@ -145,6 +146,22 @@ def _doubtful(
             "scored": labels and labels[i],
         }
         for i in worth_review(hypnodensity, int(hypnodensity.doubtful.sum()))
+    ]
+
+
+def _disputed(hypnodensity: Hypnodensity, start: datetime | None) -> list[dict[str, Any]] | None:
+    """Each epoch on which an ensemble's models disagree, in order of time; None for one model."""
+    if hypnodensity.disagreement is None:
+        return None
+    labels, shares = hypnodensity.hypnogram.labels, hypnodensity.disagreement
+    return [
+        {
+            "epoch": i + 1,
+            "time": timeline.clock(i * EPOCH_S, start),
+            "stage": labels[i],
+            "share": shares[i],
+        }
+        for i in np.flatnonzero(hypnodensity.disputed)
     ]
 
 

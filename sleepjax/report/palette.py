@@ -26,7 +26,7 @@ VIRIDIS = (
 )
 """Evenly spaced stops of Matplotlib's colour map, for drawing without Matplotlib."""
 
-MARK_COLORS = {"flagged": VERMILION, "doubtful": GRAY, "differs": INK}
+MARK_COLORS = {"flagged": VERMILION, "doubtful": GRAY, "disputed": GREEN, "differs": INK}
 _SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, VERMILION, INK)
 _STAGE_COLORS = dict(zip(STAGE_NAMES, (ORANGE, SKY, BLUE, "#1B1B4B", PINK), strict=True))
 

@@ -53,8 +53,10 @@ def stacked(probabilities: np.ndarray) -> np.ndarray:
 
 
 def marks(hypnodensity: Hypnodensity, scoring: Hypnogram | None) -> dict[str, np.ndarray]:
-    """Masks of the epochs that are ``flagged``, ``doubtful``, or where a scoring ``differs``."""
+    """Masks of the epochs that are flagged, doubtful or disputed, or where a scoring differs."""
     masks = {"flagged": hypnodensity.flags != 0, "doubtful": hypnodensity.doubtful}
+    if hypnodensity.disagreement is not None:
+        masks["disputed"] = hypnodensity.disputed
     if scoring is not None:
         require_aligned(scoring, len(hypnodensity), hypnodensity.class_names)
         compared = (scoring.stages != UNSCORED) & hypnodensity.has_signal

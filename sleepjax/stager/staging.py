@@ -15,11 +15,21 @@ from sleepjax.core.errors import require, warn
 from sleepjax.data.front_end import lowest_sfreq, model_preprocess, night_input
 from sleepjax.data.preprocess import Preprocess
 from sleepjax.data.store import Store
+from sleepjax.inference.cohorts import warn_if_seen
+from sleepjax.inference.ensemble import Model, average, describe, groups, members_of, together
 from sleepjax.inference.model import TrainedModel
-from sleepjax.inference.prediction import predict
+from sleepjax.inference.prediction import predict_members
+from sleepjax.io.recordings.labels import channel_kind
 from sleepjax.io.scoring.codes import Codes
-from sleepjax.pretrained import load_model
-from sleepjax.stager.channels import Channels, combine, mismatches, parts_of, read_for
+from sleepjax.pretrained.loading import ModelLike, load_model
+from sleepjax.stager.channels import (
+    Channels,
+    combine,
+    merges_channels,
+    mismatches,
+    parts_of,
+    read_for,
+)
 from sleepjax.stager.result import StagedNight
 
 _ONE_CLASS_EPOCHS = 20
@@ -38,23 +48,23 @@ class Stager:
 
     Attributes
     ----------
-    model : TrainedModel
+    model : TrainedModel or Ensemble
     name : str
         What reports call the model.
-    channel_models : mapping of str to TrainedModel
+    channel_models : mapping of str to model
         After adapting to several channels, the model of each. ``model`` reads any other.
     """
 
-    model: TrainedModel
+    model: Model
     name: str = field(default="model", kw_only=True)
-    channel_models: Mapping[str, TrainedModel] = field(default_factory=dict, kw_only=True)
+    channel_models: Mapping[str, Model] = field(default_factory=dict, kw_only=True)
     _adapted_to: Mapping[object, Store] = field(default_factory=dict, kw_only=True)
     """The inputs that :meth:`adapt` computed, which are most of the cost of staging that night."""
 
     def __post_init__(self) -> None:
         require(
-            isinstance(self.model, TrainedModel),
-            f"Stager takes a TrainedModel. To read {self.model!r}, use Stager.load.",
+            isinstance(self.model, Model),
+            f"Stager takes a TrainedModel or an Ensemble. To read {self.model!r}, use Stager.load.",
         )
         require(
             self.model.provenance.get("classifier_trained", True),
@@ -63,10 +73,14 @@ class Stager:
         )
 
     @classmethod
-    def load(cls, model: str | Path | TrainedModel = "default") -> "Stager":
-        """Read ``"default"``, the bundled model, or a model's or a run's folder."""
-        name = "model" if isinstance(model, TrainedModel) else os.fspath(model)
-        return cls(load_model(model), name=name)
+    def load(cls, model: ModelLike = "default") -> "Stager":
+        """Read a model by its name or its folder, or a list of them as an ensemble.
+
+        ``sleepjax list`` has the names, and :func:`~sleepjax.pretrained.load_model` the details.
+        """
+        given = model if isinstance(model, list | tuple) else [model]
+        names = (os.fspath(m) if isinstance(m, str | os.PathLike) else "model" for m in given)
+        return cls(load_model(model), name=" + ".join(dict.fromkeys(names)))
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write the model, adapted or not, as a folder that :meth:`load` reads."""
@@ -76,7 +90,9 @@ class Stager:
         """Write the network for ``jax.export``; see :func:`~sleepjax.inference.export_model`."""
         from sleepjax.inference.export import export_model
 
-        export_model(self._only_model(), path, overwrite=overwrite)
+        model, *others = members_of(self._only_model())
+        require(not others, "An ensemble cannot be exported. Export each of its members.")
+        export_model(model, path, overwrite=overwrite)
 
     def predict(
         self,
@@ -96,8 +112,9 @@ class Stager:
         recording : path, Recording, mne.io.Raw or array
         channels : str or sequence of str, optional
             Several are staged one by one and their probabilities averaged, unless the model was
-            trained on several. By default: the EEG channels of a ``Recording``; otherwise the
-            model's own if they are there; otherwise the best EEG.
+            trained on several. Those of a type that it cannot read are left out, with a warning.
+            By default: the channels of a ``Recording`` that it can read; otherwise its own if
+            they are there; otherwise the best EEG, and any EOG and EMG that it can use.
         unit, sfreq, ch_names : optional
             As for :func:`~sleepjax.read_recording`.
         scoring : path or Hypnogram, optional
@@ -108,20 +125,18 @@ class Stager:
         spec = self.model.spec
         night = self.read(recording, channels, unit=unit, sfreq=sfreq, ch_names=ch_names)
         scored = None if scoring is None else _aligned(scoring, codes, night, spec.class_names)
-        parts = parts_of(spec, night)
-        models = [self._model_of(part) for part in parts]
-        stores = [self._input(part) for part in parts]
-        logits, flags = combine(
-            np.stack([predict(*pair) for pair in zip(models, stores, strict=True)]),
-            np.stack([store.flags for store in stores]),
-            [model.temperature for model in models],
-        )
+        members, (each, flags) = members_of(self.model), self._stage(night)
+        logits, disagreement = each[:, 0], None
+        if members[1:]:
+            logits = average(each, members)
+            disagreement = np.mean(each.argmax(-1) != logits.argmax(-1)[:, None], 1)
         result = StagedNight(
             logits=logits,
-            temperature=models[0].temperature,
+            temperature=self.model.temperature,
             flags=flags,
             start=night.start,
             class_names=spec.class_names,
+            disagreement=disagreement,
             recording=night,
             scoring=scored,
             details=self._details(night),
@@ -129,7 +144,8 @@ class Stager:
         doubts = (*self._misfits(night), *_oddities(result))
         for doubt in doubts:
             warn(f"{night.name}: {doubt}")
-        return dataclasses.replace(result, warnings=doubts)
+        seen = warn_if_seen(self.model.provenance, [night.name]) if scored else ()
+        return dataclasses.replace(result, warnings=doubts + seen)
 
     def adapt(
         self,
@@ -159,15 +175,24 @@ class Stager:
         from sleepjax.training.personalize import personalize
 
         night = self.read(recording, channels, unit=unit, sfreq=sfreq, ch_names=ch_names)
-        models, stores = {}, {}
-        for part in parts_of(self.model.spec, night):
-            store = stores[_content(part)] = self._input(part)
-            (done,) = personalize(self._model_of(part), store, method, **options).values()
-            models[part.ch_names[0]] = done.model
-        adapted = dataclasses.replace(self, _adapted_to=stores)
-        if len(models) == 1:
-            return dataclasses.replace(adapted, model=done.model, channel_models={})
-        return dataclasses.replace(adapted, channel_models=models)
+        members, stores = members_of(self.model), {}
+        models: dict[str, list[TrainedModel]] = {}
+        adapted, is_split = list(members), False
+        for group, parts in self._parts(night):
+            is_split |= len(parts) > 1
+            for part in parts:
+                lead = members[group[0]]
+                store = stores[_content(lead, part)] = self._input(lead, part)
+                own = models.setdefault(part.ch_names[0], list(members_of(self._model_of(part))))
+                before = together([own[i] for i in group])
+                (done,) = personalize(before, store, method, **options).values()
+                for i, member in zip(group, members_of(done.model), strict=True):
+                    own[i] = adapted[i] = member
+        stager = dataclasses.replace(self, _adapted_to=stores)
+        if is_split:
+            each = {channel: together(own) for channel, own in models.items()}
+            return dataclasses.replace(stager, channel_models=each)
+        return dataclasses.replace(stager, model=together(adapted), channel_models={})
 
     def read(
         self,
@@ -179,29 +204,45 @@ class Stager:
         ch_names: Sequence[str] | None = None,
     ) -> Recording:
         """The channels that :meth:`predict` would stage, given the same arguments."""
-        spec = self.model.spec
-        return read_for(spec, recording, channels, unit=unit, sfreq=sfreq, ch_names=ch_names)
+        options = {"unit": unit, "sfreq": sfreq, "ch_names": ch_names}
+        return read_for(members_of(self.model), recording, channels, **options)
 
     def inputs(self, recording: Any, channels: Channels = None, **options: Any) -> list[Store]:
         """What the network is given: one night's store for each channel that is staged alone.
 
-        The arguments are those of :meth:`read`.
+        The arguments are those of :meth:`read`. For an ensemble, they are its first model's.
         """
-        spec, night = self.model.spec, self.read(recording, channels, **options)
-        return [night_input(part, spec, self._preprocess) for part in parts_of(spec, night)]
+        model, night = members_of(self.model)[0], self.read(recording, channels, **options)
+        return [self._input(model, part) for part in parts_of(model, night)]
 
-    @property
-    def _preprocess(self) -> Preprocess:
-        return model_preprocess(self.model.spec, self.model.preprocessing)
+    def _parts(self, night: Recording) -> list[tuple[list[int], list[Recording]]]:
+        """The places of the members that read alike, and what they read in turn."""
+        members = members_of(self.model)
+        alike = groups(members, TrainedModel.reads_like)
+        return [(group, parts_of(members[group[0]], night)) for group in alike]
 
-    def _input(self, part: Recording) -> Store:
-        known = self._adapted_to and self._adapted_to.get(_content(part))
-        return known or night_input(part, self.model.spec, self._preprocess)
+    def _stage(self, night: Recording) -> tuple[np.ndarray, np.ndarray]:
+        """Each member's logits (n_epochs, members, classes), and the flags that any of them saw."""
+        members, logits, flags = members_of(self.model), {}, np.zeros(night.n_epochs, np.uint8)
+        for group, parts in self._parts(night):
+            stores = [self._input(members[group[0]], part) for part in parts]
+            models = [[members_of(self._model_of(part))[i] for i in group] for part in parts]
+            found = np.stack([predict_members(*pair) for pair in zip(models, stores, strict=True)])
+            seen = np.stack([store.flags for store in stores])
+            for j, i in enumerate(group):
+                logits[i], own = combine(found[:, :, j], seen, [m[j].temperature for m in models])
+            flags |= own
+        return np.stack([logits[i] for i in range(len(members))], 1), flags
 
-    def _model_of(self, part: Recording) -> TrainedModel:
+    def _input(self, model: TrainedModel, part: Recording) -> Store:
+        known = self._adapted_to and self._adapted_to.get(_content(model, part))
+        merges = merges_channels(model)
+        return known or night_input(part, model.spec, _preprocess(model), any_eeg=merges)
+
+    def _model_of(self, part: Recording) -> Model:
         return self.channel_models.get(part.ch_names[0], self.model)
 
-    def _only_model(self) -> TrainedModel:
+    def _only_model(self) -> Model:
         require(
             not self.channel_models,
             f"This stager has a model for each of {', '.join(self.channel_models)}. "
@@ -210,37 +251,49 @@ class Stager:
         return self.model
 
     def _details(self, night: Recording) -> dict[str, str]:
-        told = {
-            p.ch_names[0]: _adaptation(self._model_of(p)) for p in parts_of(self.model.spec, night)
-        }
+        parts = [part for _, own in self._parts(night) for part in own]
+        told = {part.ch_names[0]: _adaptation(self._model_of(part)) for part in parts}
         each = [f"{channel}: {text}" for channel, text in told.items()]
+        channels, kinds = ", ".join(night.ch_names), [*map(channel_kind, night.ch_names)]
+        if len(set(kinds)) > 1:
+            channels += f" ({', '.join(f'{kinds.count(k)} {k}' for k in dict.fromkeys(kinds))})"
         return {
-            "Model": f"{self.name} ({self.model.architecture.name}, {self.model.digest()[:8]})",
-            "Channel": ", ".join(night.ch_names),
+            "Model": f"{self.name} ({describe(self.model)}, {self.model.digest()[:8]})",
+            "Channel": channels,
             "Unit": ", ".join(dict.fromkeys(night.units)) or "µV",
             "Sampling rate": f"{night.sfreq:g} Hz",
             "Adaptation": " ".join(each if len({*told.values()}) > 1 else {*told.values()}),
         }
 
     def _misfits(self, night: Recording) -> list[str]:
-        found = mismatches(self.model.spec, night)
-        if night.sfreq < (needed := lowest_sfreq(self.model.spec, self._preprocess)):
-            found.append(
-                f"The sampling rate, {night.sfreq:g} Hz, is too low for this model, which needs "
-                f"{needed:g} Hz. Do not trust the stages; train a model at this rate instead."
-            )
-        return found
+        members, found = members_of(self.model), []
+        for group, parts in self._parts(night):
+            model = members[group[0]]
+            found += [text for part in parts for text in mismatches(model, part)]
+            if night.sfreq < (needed := lowest_sfreq(model.spec, _preprocess(model))):
+                found.append(
+                    f"The sampling rate, {night.sfreq:g} Hz, is too low for this model, which "
+                    f"needs {needed:g} Hz. Do not trust the stages; train a model at this rate."
+                )
+        return list(dict.fromkeys(found))
 
     def __repr__(self) -> str:
         adapted = ", adapted" * bool(self.channel_models or _adaptation(self.model) != "none")
-        return f"<Stager {self.name}: {self.model.architecture.name} network{adapted}>"
+        return f"<Stager {self.name}: {describe(self.model)} network{adapted}>"
 
 
-def _content(part: Recording) -> object:
-    return part.sfreq, part.ch_names, hashlib.sha256(np.ascontiguousarray(part.data).data).digest()
+def _preprocess(model: TrainedModel) -> Preprocess:
+    return model_preprocess(model.spec, model.preprocessing)
 
 
-def _adaptation(model: TrainedModel) -> str:
+def _content(model: TrainedModel, part: Recording) -> object:
+    """All that decides what ``model`` is given of ``part``."""
+    signal = hashlib.sha256(np.ascontiguousarray(part.data).data).digest()
+    reading = model.spec.feature_names, _preprocess(model), merges_channels(model)
+    return reading, part.sfreq, part.ch_names, signal
+
+
+def _adaptation(model: Model) -> str:
     record = model.provenance.get("personalized")
     if not isinstance(record, Mapping):
         return "none"

@@ -13,18 +13,21 @@ from sleepjax.data.features import FEATURE_NAMES
 from sleepjax.data.folds import Fold
 from sleepjax.data.front_end import as_input
 from sleepjax.data.store import Store
+from sleepjax.inference.cohorts import store_names, warn_if_seen
+from sleepjax.inference.ensemble import Model, members_of
 from sleepjax.inference.model import TrainedModel, require_fit
 from sleepjax.methods.base import Method
 from sleepjax.methods.catalog import make_method, method_name
 from sleepjax.methods.plan import Plan, make_plan
 from sleepjax.methods.state import State
 from sleepjax.networks.architecture import Architecture
+from sleepjax.pretrained.loading import load_model
 from sleepjax.training.legacy import former_small, with_defaults
 from sleepjax.training.results import Run
 from sleepjax.training.splits import Split, make_splits
 
 StoreLike = str | Path | Store
-Init = str | Path | TrainedModel | Run
+Init = str | Path | Model | Run
 Config = str | Path | Mapping[str, Any]
 
 
@@ -125,6 +128,12 @@ def make_run_config(
     require(steps is None or steps > 0, f"steps must be at least 1, got {steps}.")
     models = _initial_models(init)
     if models:
+        first = models[min(models)]
+        if first.architecture.config.any_channels:
+            source, other = first.input_from(source), other and first.input_from(other)
+            models = {i: model.for_channels(source.spec.ch_names) for i, model in models.items()}
+        if folds or split or options.split:
+            warn_if_seen(first.provenance, store_names(other or source))
         architecture = _inherited(models[min(models)], network, options.network)
         models = {i: m.with_architecture(architecture) for i, m in models.items()}
     else:
@@ -179,7 +188,15 @@ def _initial_models(init: Init | None) -> dict[int, TrainedModel]:
         init = Run.open(init)
     if isinstance(init, Run):
         return dict(init.models) if init.config["folds"] else {-1: init.model}
-    return {} if init is None else {-1: TrainedModel.load(init)}
+    if init is None:
+        return {}
+    first, *others = members_of(load_model(init))
+    if others:
+        warn(
+            f"Training starts from one model, so it takes the first of these {len(others) + 1}: "
+            f"{first.provenance.get('published', first.digest()[:8])}."
+        )
+    return {-1: first}
 
 
 def _init_of(models: Mapping[int, TrainedModel], i: int, splits: Sequence[Split]) -> Any:

@@ -104,7 +104,7 @@ class RunFolder:
         for folder in map(self.of_fold, range(self.config["folds"] or 1)):
             if (folder / results.PREDICTIONS).exists():
                 paths += [folder / results.PREDICTIONS, folder / LOG]
-                paths += (folder / results.MODEL).iterdir()
+                paths += (folder / results.MODEL).rglob("*")
         return {str(p.relative_to(self.path)): p.read_bytes() for p in paths if p.is_file()}
 
     def _is_summarized(self, run: Run) -> bool:

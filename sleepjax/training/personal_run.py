@@ -5,10 +5,11 @@ from pathlib import Path
 from sleepjax.core.config import to_dict
 from sleepjax.core.errors import require
 from sleepjax.data.store import Store
+from sleepjax.inference.cohorts import store_names, warn_if_seen
 from sleepjax.inference.compiler import predicting_on
-from sleepjax.inference.model import TrainedModel
 from sleepjax.methods.base import Method
 from sleepjax.methods.catalog import method_name
+from sleepjax.pretrained.loading import ModelLike, is_name, load_model
 from sleepjax.training.config import describe_store
 from sleepjax.training.devices import chosen_devices
 from sleepjax.training.folder import RunFolder
@@ -20,7 +21,7 @@ from sleepjax.training.runtime import Runtime
 
 @failing_together()
 def adapt(
-    model: TrainedModel | str | Path,
+    model: ModelLike,
     store: Store | str | Path,
     method: str | Method = "auto",
     *,
@@ -41,13 +42,15 @@ def adapt(
     """
     require(seed >= 0, f"seed must not be negative, got {seed}.")
     require(
-        isinstance(model, TrainedModel)
+        not isinstance(model, str | Path)
+        or is_name(model)
         or not Path(model).resolve().is_relative_to(Path(out).resolve()),
         f"The source model {model} is in {out}, where it could be replaced. Give another --out.",
     )
-    model = TrainedModel.load(model)
+    model = load_model(model)
     store = model.input_from(Store.open(store))
     chosen, parts = personal_method(method, model, preset, config), divide(store, group, nightly)
+    warn_if_seen(model.provenance, store_names(store) if store.is_labelled else ())
     splits = {
         str(i): {"name": name, "test": part.subjects, "nights": [n.name for n in part.nights]}
         for i, (name, part) in enumerate(parts.items())

@@ -9,13 +9,17 @@ from typing import Any
 from sleepjax.core.config import from_dict, read_toml, to_dict
 from sleepjax.core.errors import choose, require
 from sleepjax.data.store import Store
+from sleepjax.inference.cohorts import store_names, warn_if_seen
 from sleepjax.inference.compiler import predicting_on
+from sleepjax.inference.ensemble import Ensemble, Model, members_of
 from sleepjax.inference.model import TrainedModel
 from sleepjax.inference.prediction import predict
 from sleepjax.methods.base import Method
 from sleepjax.methods.catalog import METHODS, make_method, method_name
+from sleepjax.methods.personalize.bn import BatchNormAdaptation
 from sleepjax.methods.personalize.closed_form import ClosedForm
 from sleepjax.methods.plan import make_plan
+from sleepjax.pretrained.loading import ModelLike, load_model
 from sleepjax.training.devices import chosen_devices, place
 from sleepjax.training.runtime import Runtime
 from sleepjax.training.scoring import Predictions
@@ -30,7 +34,7 @@ Config = str | Path | Mapping[str, Any]
 class Personalized:
     """An adapted model, a sentence or two on what was done, and the log of any steps taken."""
 
-    model: TrainedModel
+    model: Model
     note: str
     log: list[dict[str, Any]] = field(default_factory=list, repr=False)
 
@@ -45,7 +49,7 @@ class _Options:
 
 
 def personalize(
-    model: TrainedModel | str | Path,
+    model: ModelLike,
     store: Store | str | Path,
     method: str | Method = "auto",
     *,
@@ -63,6 +67,8 @@ def personalize(
 
     Parameters
     ----------
+    model : str, path, TrainedModel or Ensemble
+        As for :func:`~sleepjax.pretrained.load_model`. An ensemble's models are adapted one by one.
     preset : {"small", "paper"}
         ``"paper"`` has SF-UIDA's passes and rates; ``"small"`` has fewer passes at a higher rate.
     config : mapping or path of a TOML file
@@ -77,7 +83,7 @@ def personalize(
     >>> adapted = personalize("run/model", "new-store/")
     >>> adapted["ST01"].note, adapted["ST01"].model.save("ST01/")
     """
-    model = TrainedModel.load(model)
+    model = load_model(model)
     store = model.input_from(Store.open(store))
     chosen, parts = personal_method(method, model, preset, config), divide(store, group, nightly)
     with predicting_on(chosen_devices(runtime or Runtime())):
@@ -86,7 +92,7 @@ def personalize(
 
 
 def evaluate(
-    model: TrainedModel | str | Path,
+    model: ModelLike,
     store: Store | str | Path,
     adapt: str | Method | None = None,
     *,
@@ -108,13 +114,14 @@ def evaluate(
         who share a name with one that the model trained on. With ``adapt``, also ``adapt``,
         each person's ``notes``, and the unadapted model's scores under ``source_only``.
     """
-    model, store = TrainedModel.load(model), Store.open(store)
+    model, store = load_model(model), Store.open(store)
     require(
         store.is_labelled,
         f"{store.name} has no scored epoch. Prepare it with its scoring files, or use sleepjax "
         "adapt or sleepjax stage, which need none.",
     )
     store, names = model.input_from(store), model.spec.class_names
+    warn_if_seen(model.provenance, store_names(store))
     about = {
         "simulated": store.simulated,
         "seen_in_training": sorted(set(model.provenance.get("subjects", ())) & {*store.subjects}),
@@ -134,7 +141,7 @@ def evaluate(
 
 
 def personal_method(
-    method: Any, model: TrainedModel, preset: str = "small", config: Config | None = None
+    method: Any, model: Model, preset: str = "small", config: Config | None = None
 ) -> Method:
     """The method that the arguments of :func:`personalize` describe."""
     choose("preset", preset, dict.fromkeys(("small", "paper")))
@@ -160,7 +167,7 @@ def divide(store: Store, group: bool, nightly: bool) -> dict[str, Store]:
 
 
 def adapt_parts(
-    model: TrainedModel,
+    model: Model,
     parts: Mapping[str, Store],
     method: Method,
     seed: int = 0,
@@ -168,9 +175,41 @@ def adapt_parts(
 ) -> Iterator[tuple[str, Personalized]]:
     """Each part's name and model as it is finished, so that few are in memory at once."""
     require(seed >= 0, f"seed must not be negative, got {seed}.")
-    usable, runtime = {}, runtime or Runtime()
+    runtime = runtime or Runtime()
+    if isinstance(model, TrainedModel):
+        yield from _adapt_one(model, parts, method, seed, runtime)
+        return
     for name, part in parts.items():
-        if (part.flags[part.rows] == 0).any():
+        each = [
+            adapted
+            for member in model.members
+            for _, adapted in _adapt_one(
+                member, {name: member.input_from(part)}, method, seed, runtime
+            )
+        ]
+        members = tuple(member for adapted in each for member in members_of(adapted.model))
+        yield name, Personalized(model=Ensemble(members), note=each[0].note, log=each[0].log)
+
+
+def _adapt_one(
+    model: TrainedModel, parts: Mapping[str, Store], method: Method, seed: int, runtime: Runtime
+) -> Iterator[tuple[str, Personalized]]:
+    """A model that takes any channels still does so afterwards, unless it has gained a filter."""
+    fitted = model.for_channels(next((part.spec.ch_names for part in parts.values()), ()))
+    for name, adapted in _adapt_fitted(fitted, parts, method, seed, runtime):
+        (own,) = members_of(adapted.model)
+        yield name, dataclasses.replace(adapted, model=own.for_channels(model.spec.ch_names))
+
+
+def _adapt_fitted(
+    model: TrainedModel, parts: Mapping[str, Store], method: Method, seed: int, runtime: Runtime
+) -> Iterator[tuple[str, Personalized]]:
+    usable, has_statistics = {}, any(not name.startswith("align/") for name in model.stats)
+    for name, part in parts.items():
+        if isinstance(method, BatchNormAdaptation) and not has_statistics:
+            why = f"{model.architecture.name} has no batch norm, and so no statistics to replace"
+            yield name, _noted(model, method, f"Left the model alone: {why}.")
+        elif (part.flags[part.rows] == 0).any():
             usable[name] = part.unlabelled()
         else:
             yield name, _noted(model, method, "Left the model alone: no epoch has a sound signal.")
@@ -180,7 +219,10 @@ def adapt_parts(
             if share:
                 bn = make_method("bn", model.architecture)
                 ((_, own),) = _train(solved, {name: part}, bn, seed, runtime)
-                stats = {k: v + share * (own.model.stats[k] - v) for k, v in solved.stats.items()}
+                stats = {
+                    k: v + share * (members_of(own.model)[0].stats[k] - v)
+                    for k, v in solved.stats.items()
+                }
                 solved = dataclasses.replace(solved, stats=stats)
             yield name, _noted(solved, method, note)
     elif usable:

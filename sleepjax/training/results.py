@@ -8,6 +8,7 @@ from typing import Any
 
 from sleepjax.core.errors import InputError, require
 from sleepjax.core.files import atomic, read_versioned, write_json
+from sleepjax.inference.ensemble import read_model
 from sleepjax.inference.model import TrainedModel
 from sleepjax.training.logs import Record, read_log, write_log
 from sleepjax.training.scoring import Predictions
@@ -24,19 +25,23 @@ def fold_folder(run: Path, config: Mapping[str, Any], index: int) -> Path:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outcome:
-    """One finished fold. Its predictions are written last, and so mark it as finished."""
+    """One finished fold. Its predictions are written last, and so mark it as finished.
 
-    model: TrainedModel
+    ``model`` is a ``TrainedModel``, or an ``Ensemble`` where one was personalised.
+    """
+
+    model: Any
     predictions: Predictions
     log: list[Record]
 
     @classmethod
     def load(cls, folder: Path) -> "Outcome":
         predictions = Predictions.load(folder / PREDICTIONS)
-        model = TrainedModel.load(folder / MODEL)
+        model = read_model(folder / MODEL)
         return cls(model=model, predictions=predictions, log=read_log(folder))
 
     def save(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
         write_log(folder, self.log)
         self.model.save(folder / MODEL, overwrite=True)
         self.predictions.save(folder / PREDICTIONS)

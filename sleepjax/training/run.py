@@ -27,6 +27,9 @@ from sleepjax.training.runtime import Runtime
 from sleepjax.training.scoring import Predictions
 from sleepjax.training.validation import predict_on_all_hosts
 
+_INHERITED = "cohorts", "citation", "notice"
+"""What a model's provenance keeps of its initial model's. The notice is a licence's."""
+
 
 @hosts.failing_together()
 def train(
@@ -68,8 +71,8 @@ def train(
     target : Store or path
         Nights from another device or montage. Folds and scores are then over its people, and a
         test person is left out of ``store`` too. Its labels reach only methods that ask for them.
-    init : TrainedModel, Run or path
-        A model to start from, or a run with the same folds.
+    init : str, path, TrainedModel or Run
+        A model to start from, by name or otherwise, or a run with the same folds.
     steps : int
         Caps each phase.
     seed : int
@@ -224,6 +227,7 @@ def _provenance(config: RunConfig, seed: int, index: int, job: Job) -> dict[str,
     labelled = any(s.labelled for phase in config.plan.phases for s in phase.streams.values())
     inherited = bool(init and init.provenance.get("classifier_trained", True))
     return {
+        **{k: v for k, v in (init.provenance if init else {}).items() if k in _INHERITED},
         "sleepjax": __version__,
         **{key: described[key] for key in ("method", "preset", "seed", "steps", "store", "target")},
         "fold": index if config.has_folds else None,

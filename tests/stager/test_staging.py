@@ -55,14 +55,14 @@ def test_it_finds_the_stages_of_a_simulated_night(result):
     assert result.statistics()["total_sleep_time_min"] == asleep / 2
 
 
-def test_it_equals_yasa_on_another_clinic(stager, shared):
+def test_it_beats_yasa_and_the_first_bundled_model_at_another_clinic(stager, shared):
     kappas = [
         stager.adapt(path)
         .predict(path, scoring=str(path)[:-4] + "_stage.txt", codes="ucddb")
         .agreement()
         for path in (shared / "data" / "ucddb" / "nights").glob("*.edf")
     ]
-    assert np.mean([scores["kappa"] for scores in kappas]) >= 0.68
+    assert np.mean([scores["kappa"] for scores in kappas]) >= 0.76
 
 
 @pytest.mark.parametrize(
@@ -223,3 +223,15 @@ def test_an_exported_model_gives_the_same_probabilities(tmp_path):
     x = np.random.default_rng(0).normal(size=(4, 3)).astype("f4")
     logits = predict(tiny.model, sj.Store.of_night(VECTORS, x, np.zeros(4, np.uint8)))
     np.testing.assert_allclose(program.call(x), jax.nn.softmax(logits / 2), atol=1e-5)
+
+
+def test_channels_of_other_types_are_never_averaged_with_the_eeg(stager, result):
+    noise = np.random.default_rng(0).normal(0, 20, (len(EEG), 2))
+    names = ("EOG left", "C4-M1", "Chin EMG")
+    mixed = sj.Recording(data=np.insert(noise, 1, EEG, 1), sfreq=SFREQ, ch_names=names)
+    with pytest.warns(sj.SleepjaxWarning, match="Left out EOG left, Chin EMG: .* only EEG"):
+        found = stager.predict(mixed, names)
+    np.testing.assert_array_equal(found.logits, result.logits)
+    assert "Left out EOG left" in found.report()
+    with pytest.raises(sj.InputError, match="cannot be averaged"):
+        stager.predict(mixed, names[::2])

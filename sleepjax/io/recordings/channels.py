@@ -1,6 +1,7 @@
 """Finding a wanted channel among a file's signals, or the best EEG."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from sleepjax.core.errors import InputError
@@ -17,6 +18,9 @@ _PREFERRED = ("C4-M1", "C3-M2", "C4", "C3", "Fpz-Cz", "F4-M1", "F3-M2", "Cz", "F
 """Central derivations show spindles and slow waves best; frontal ones come next."""
 
 _REGIONS = "cfatpoi"
+_MOST = {"EEG": 3, "EOG": 2, "EMG": 1}
+_CHIN = re.compile(r"chin|ment|kinn")
+_LIMB = re.compile(r"leg|tib|bein|jamb|\barm|\b[lr]at\b|\bplm|\bfds\b")
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,29 @@ def eeg_candidates(source: Source) -> Iterator[Pick]:
             yield pick
 
 
+def channels_by_type(source: Source, kinds: Sequence[str], slowest: float) -> list[str]:
+    """Up to three EEG channels at different sites, two EOG and one chin EMG, of these ``kinds``.
+
+    Those that the file marks as bad, or that are sampled under ``slowest`` Hz, are passed over.
+    """
+    labels, chosen = _labels(source), []
+    for kind in kinds:
+        others = (_single(source, i) for i, label in enumerate(labels) if label.kind == kind)
+        picks = list(eeg_candidates(source) if kind == "EEG" else others)
+        picks.sort(key=lambda pick: kind == "EMG" and not _CHIN.search(parse_label(pick.name).text))
+        by_site: dict[str, str] = {}
+        for pick in picks:
+            label, signals = labels[pick.terms[0][0]], [source.signals[i] for i, _ in pick.terms]
+            if all(s.sfreq >= slowest and not s.bad for s in signals) and not _LIMB.search(
+                label.text
+            ):
+                by_site.setdefault(label.site or pick.name, pick.name)
+        if kind == "EEG" and not by_site:
+            return []
+        chosen += list(by_site.values())[: _MOST.get(kind, 0)]
+    return list(dict.fromkeys(chosen))
+
+
 def _labels(source: Source) -> list[Label]:
     return [
         Label(label.text, is_signal=False) if "ohm" in signal.unit.lower() else label
@@ -99,7 +126,7 @@ def _any_of_kind(source: Source, labels: dict[int, Label], want: Label) -> Pick 
     found = [i for i, label in labels.items() if label.kind == want.kind]
     if not found:
         return None
-    found.sort(key=lambda i: not any(word in labels[i].text for word in ("chin", "ment")))
+    found.sort(key=lambda i: not _CHIN.search(labels[i].text))
     pick = next(eeg_candidates(source)) if want.kind == "EEG" else _single(source, found[0])
     return Pick(
         pick.name, pick.terms, f"Took {pick.name!r} as the {want.kind}. {pick.note}".strip()

@@ -44,6 +44,8 @@ class Auto(ClosedForm):
     4. A filter cannot undo all of another montage. So for waveforms, move the batch-norm
        statistics as far towards the recording's, but less the more unusual its mix is.
 
+    A network that undoes filters by itself, as RobustSleepNet does, is left alone.
+
     Attributes
     ----------
     tolerance : float
@@ -62,6 +64,11 @@ class Auto(ClosedForm):
         require(self.tolerance >= 0, f"tolerance must not be negative, got {self.tolerance}.")
 
     def solve(self, model: TrainedModel, store: Store) -> Solution:
+        if model.architecture.config.undoes_filters:
+            why = (
+                "it standardises each frequency within each window, which undoes any gain or filter"
+            )
+            return Solution(model, f"{_ALONE}: {why}.")
         reference, spec = Reference.of(model), model.spec
         if reference is None:
             return Solution(model, f"{_ALONE}: it carries no summary of its training cohort.")

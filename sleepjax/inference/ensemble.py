@@ -1,0 +1,149 @@
+"""Several models that stage together, and their folder: ``ensemble.json`` and a model in each."""
+
+import hashlib
+import shutil
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sleepjax.core import InputSpec
+from sleepjax.core.errors import require
+from sleepjax.core.files import is_empty, local_folder, read_versioned, write_versioned
+from sleepjax.core.hypnodensity import softmax
+from sleepjax.data.store import Store
+from sleepjax.inference.model import ENSEMBLE, TrainedModel
+from sleepjax.networks.architecture import Architecture
+
+ENSEMBLE_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ensemble:
+    """Models whose calibrated probabilities are averaged. It stands wherever one model does.
+
+    Members of one architecture run as one compiled program.
+
+    Attributes
+    ----------
+    members : tuple of TrainedModel
+        They must have the same classes. ``architecture`` and ``spec`` are the first one's.
+    """
+
+    members: tuple[TrainedModel, ...]
+    temperature = 1.0
+
+    def __post_init__(self) -> None:
+        members = tuple(member for model in self.members for member in members_of(model))
+        require(members, "An ensemble needs at least one model.")
+        classes = sorted({member.spec.class_names for member in members})
+        require(len(classes) == 1, f"An ensemble's models must share their classes, got {classes}.")
+        object.__setattr__(self, "members", members)
+
+    @property
+    def architecture(self) -> Architecture:
+        return self.members[0].architecture
+
+    @property
+    def spec(self) -> InputSpec:
+        return self.members[0].spec
+
+    @property
+    def provenance(self) -> Mapping[str, Any]:
+        """The first member's, with the people and the cohorts that any of them trained on."""
+        every = [member.provenance for member in self.members]
+        known = {
+            k: sorted({v for p in every for v in p.get(k, ())}) for k in ("subjects", "cohorts")
+        }
+        trained = all(p.get("classifier_trained", True) for p in every)
+        return {**every[0], **known, "classifier_trained": trained}
+
+    def input_from(self, store: Store) -> Store:
+        """``store`` as the members read it, or as it is if they read it in different ways."""
+        if all(member.reads_like(self.members[0]) for member in self.members):
+            return self.members[0].input_from(store)
+        for member in self.members:
+            member.input_from(store)
+        return store
+
+    def digest(self) -> str:
+        """A short hash of all the weights."""
+        return hashlib.sha256("".join(m.digest() for m in self.members).encode()).hexdigest()[:16]
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write into a new or empty folder, or with ``overwrite`` over another ensemble."""
+        folder = local_folder(path)
+        ours = [p for p in folder.glob("member-*") if p.name[7:].isdigit() and p.is_dir()]
+        require(
+            is_empty(folder) or (overwrite and (ours or (folder / ENSEMBLE).exists())),
+            f"{folder} is not empty. Give a new folder, or overwrite=True to replace an ensemble.",
+        )
+        for i, member in enumerate(self.members):
+            member.save(folder / f"member-{i}", overwrite=overwrite)
+        digests = [member.digest() for member in self.members]
+        write_versioned(folder / ENSEMBLE, "ensemble", ENSEMBLE_VERSION, {"members": digests})
+        for spare in (p for p in ours if int(p.name[7:]) >= len(digests)):
+            shutil.rmtree(spare)
+
+    def __repr__(self) -> str:
+        return f"<Ensemble of {describe(self)}>"
+
+
+Model = TrainedModel | Ensemble
+
+
+def read_model(path: str | Path) -> Model:
+    """The model or the ensemble in a folder. A run's folds are an ensemble."""
+    path = Path(path)
+    folds = [p for p in path.glob("fold-*/model") if p.parent.name[5:].isdigit()]
+    if folds:
+        return together(
+            [read_model(p) for p in sorted(folds, key=lambda p: int(p.parent.name[5:]))]
+        )
+    if not (path / ENSEMBLE).exists():
+        return TrainedModel.load(path)
+    digests = read_versioned(path / ENSEMBLE, "ensemble", ENSEMBLE_VERSION).get("members")
+    require(isinstance(digests, list), f"{path / ENSEMBLE} is damaged: it lists no members.")
+    members = [TrainedModel.load(path / f"member-{i}") for i in range(len(digests or ()))]
+    require(
+        [member.digest() for member in members] == digests,
+        f"The models in {path} are not those that {ENSEMBLE} lists. Save the ensemble again.",
+    )
+    return Ensemble(tuple(members))
+
+
+def members_of(model: Model) -> tuple[TrainedModel, ...]:
+    require(
+        isinstance(model, Model), f"Expected a model or an ensemble, got a {type(model).__name__}."
+    )
+    return model.members if isinstance(model, Ensemble) else (model,)
+
+
+def together(models: Sequence[Model]) -> Model:
+    """The only model, or else the ensemble of them all."""
+    return models[0] if len(models) == 1 else Ensemble(tuple(models))  # type: ignore[arg-type]
+
+
+def groups(
+    members: Sequence[TrainedModel], alike: Callable[[TrainedModel, TrainedModel], bool]
+) -> list[list[int]]:
+    """The places of the members, with those that are ``alike`` together."""
+    found: dict[int, list[int]] = {}
+    for i, member in enumerate(members):
+        found.setdefault(next((j for j in found if alike(members[j], member)), i), []).append(i)
+    return list(found.values())
+
+
+def average(logits: np.ndarray, members: Sequence[TrainedModel]) -> np.ndarray:
+    """The log of the mean calibrated probability, from logits (n_epochs, members, classes)."""
+    temperatures = np.array([[member.temperature] for member in members])
+    return np.log(softmax(logits / temperatures).mean(1) + 1e-300).astype(np.float32)
+
+
+def describe(model: Model) -> str:
+    """Its networks, such as ``7 × robustsleepnet``."""
+    names = [member.architecture.name for member in members_of(model)]
+    counts = {name: names.count(name) for name in names}
+    return " + ".join(f"{n} × {name}" if n > 1 else name for name, n in counts.items())

@@ -57,7 +57,6 @@ class RobustSleepNet(WaveformConfig):
     presets = {
         "paper": {},
         "small": {
-            "hop_s": 2.0,
             "filters": 24,
             "heads": 2,
             "frame_hidden": 24,
@@ -72,7 +71,7 @@ class RobustSleepNet(WaveformConfig):
         "paper": Schedule(
             batch_size=32, passes=100, optimizer="amsgrad", validate_every=500, patience=10
         ),
-        "small": quick_schedule(8, 600),
+        "small": quick_schedule(16, 600, 1e-2),
     }
 
     hop_s: float = 1.0

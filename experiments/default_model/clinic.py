@@ -9,9 +9,8 @@ import edfio
 import numpy as np
 
 import sleepjax as sj
-from experiments.common.tables import RESULTS, Table
-from experiments.default_model import peer
-from sleepjax.core import EPOCH_S
+from experiments.common.tables import RESULTS, Cell, Table
+from sleepjax.core import EPOCH_S, STAGE_NAMES
 from sleepjax.evaluation.agreement import agreement
 
 PICTURE = Path(__file__).parents[2] / "docs" / "images" / "night.png"
@@ -21,37 +20,23 @@ _CREDIT = (
 
 
 def clinic(ucddb: Path, /, *, results: Path = RESULTS, picture: Path = PICTURE) -> None:
-    """Score the whole nights beside YASA, check the wake and N3 excerpts, and draw a night.
+    """Check both bundled models on the wake and N3 excerpts, and draw a night.
 
     Parameters
     ----------
     ucddb
         Holds nights/<name>.edf with <name>_stage.txt, and wake-n3/<name>.npz.
     """
-    stager, rows = sj.Stager.load(), []
-    for path in sorted(ucddb.glob("nights/*.edf")):
-        scoring = sj.read_scoring(path.with_name(f"{path.stem}_stage.txt"), codes="ucddb")
-        result = stager.adapt(path).predict(path, scoring=scoring)
-        assert result.scoring is not None
-        ours, y = result.agreement(), np.where(result.has_signal, result.scoring.stages, -1)
-        unadapted = stager.predict(path, scoring=scoring).agreement()
-        theirs = agreement(y, peer.stage(peer.read(path)))
-        scores = [ours["kappa"], unadapted["kappa"], theirs["kappa"], ours["macro_f1"]]
-        rows.append([path.stem, ours["n_epochs"], *scores, theirs["macro_f1"]])
-        if len(rows) == 1:
-            _draw(result, picture)
-    rows.append(["Mean", None, *np.mean([row[2:] for row in rows], 0).tolist()])
-    columns = [
-        "Night",
-        "Epochs",
-        "Kappa",
-        "Without `auto`",
-        "YASA's kappa",
-        "Macro-F1",
-        "YASA's F1",
-    ]
-    Table(name="default-clinic", columns=columns, rows=rows).save(results)
-    _wake_and_n3(stager, sorted(ucddb.glob("wake-n3/*.npz"))).save(results)
+    path = min(ucddb.glob("nights/*.edf"))
+    scoring = sj.read_scoring(path.with_name(f"{path.stem}_stage.txt"), codes="ucddb")
+    _draw(sj.Stager.load().adapt(path).predict(path, scoring=scoring), picture)
+    files = sorted(ucddb.glob("wake-n3/*.npz"))
+    rows = [row for name in ("default", "default-1") for row in _wake_and_n3(name, files)]
+    columns, formats = (
+        ["Model", "Adaptation", "Scored as", "Epochs", *STAGE_NAMES],
+        dict.fromkeys(STAGE_NAMES, ".1%"),
+    )
+    Table(name="default-wake-n3", columns=columns, rows=rows, formats=formats).save(results)
 
 
 def invariance(recordings: tuple[Path, ...], /, *, results: Path = RESULTS) -> None:
@@ -96,9 +81,9 @@ def invariance(recordings: tuple[Path, ...], /, *, results: Path = RESULTS) -> N
     ).save(results)
 
 
-def _wake_and_n3(stager: sj.Stager, files: list[Path]) -> Table:
+def _wake_and_n3(name: str, files: list[Path]) -> list[list[Cell]]:
     """Each person's epochs are joined end to end, and staged as one recording."""
-    names = list(stager.model.spec.class_names)
+    stager, names = sj.Stager.load(name), STAGE_NAMES
     counts = {method: np.zeros((len(names), len(names))) for method in ("auto", "none")}
     for file in files:
         with np.load(file) as person, warnings.catch_warnings():
@@ -108,16 +93,12 @@ def _wake_and_n3(stager: sj.Stager, files: list[Path]) -> Table:
                 result = stager.adapt(night, method=method).predict(night)
                 y = np.where(result.has_signal, person["y"], -1)
                 confusion += agreement(y, result.logits.argmax(1))["confusion"]
-    rows = [
-        [f"`{method}`", stage.name, int(row.sum()), *(row / row.sum()).tolist()]
+    return [
+        [f"`{name}`", f"`{method}`", stage.name, int(row.sum()), *(row / row.sum()).tolist()]
         for method, confusion in counts.items()
         for stage in (sj.Stage.W, sj.Stage.N3)
         for row in [confusion[stage]]
     ]
-    columns = ["Adaptation", "Scored as", "Epochs", *names]
-    return Table(
-        name="default-wake-n3", columns=columns, rows=rows, formats=dict.fromkeys(names, ".1%")
-    )
 
 
 def _stages(stager: sj.Stager, night: sj.Recording) -> np.ndarray:

@@ -16,6 +16,9 @@ from sleepjax.data.store import Night, Store
 
 _PIECE = 128
 """Epochs kept of each simulated night: many recorders teach more than many epochs of one."""
+_DEEP, _CENTRAL = 1.0, 0.7
+"""The chance that a night with N3 also gives a recording that is mostly N3, and that this is a
+central one, where N3 looks most like N2."""
 _NAPS = ((1, 6), (4, 40), (40, 80), (50, 80), (50, 120), (80, 400))
 """The range of lengths, in epochs, of each excerpt that is cut from it."""
 
@@ -78,6 +81,9 @@ def _nights(store: Store) -> Iterator[Piece]:
 
 
 def _vary(night: Piece, rng: np.random.Generator) -> Iterator[Piece]:
+    if rng.random() < _DEEP and np.count_nonzero(night.y == Stage.N3) >= _PIECE // 4:
+        deep = _mostly_deep(night._replace(x=random_recorder(night.x, night.y, rng, _CENTRAL)), rng)
+        yield from _pieces(deep, rng, _NAPS[-2:] + _NAPS[-1:] * 2)
     if rng.random() < 0.01:  # An electrode that is off all night must not pass for sleep.
         hiss = measures(compute_features(rng.normal(0, 20, (_PIECE, 3000))))
         x = hiss[rng.integers(_PIECE, size=len(night.y))]
@@ -88,7 +94,23 @@ def _vary(night: Piece, rng: np.random.Generator) -> Iterator[Piece]:
         kept = np.isin(night.y, rng.choice(5, rng.integers(2, 4), replace=False))
         if np.count_nonzero(kept & (night.flags == 0)) >= _PIECE // 2:
             night = Piece(night.source, night.x[kept], night.y[kept], night.flags[kept])
+    yield from _pieces(night, rng, _NAPS)
 
+
+def _mostly_deep(night: Piece, rng: np.random.Generator) -> Piece:
+    """Its N3, with little or none of its N2, as in a first cycle or in recovery sleep."""
+    others = rng.choice([Stage.W] * 3 + [Stage.N1, Stage.REM], rng.integers(1, 3))
+    kept = np.isin(night.y, [Stage.N3, *others])
+    if rng.random() < 0.3:
+        kept |= (night.y == Stage.N2) & (
+            np.sin(np.arange(len(kept)) / 12 + rng.uniform(0, 6)) > 0.7
+        )
+    return Piece(night.source, night.x[kept], night.y[kept], night.flags[kept])
+
+
+def _pieces(
+    night: Piece, rng: np.random.Generator, naps: Sequence[tuple[int, int]]
+) -> Iterator[Piece]:
     def somewhere(length: int) -> slice:
         start = int(np.clip(rng.integers(-length // 2, len(night.y) - length // 2), 0, None))
         return slice(start, start + length)
@@ -100,7 +122,7 @@ def _vary(night: Piece, rng: np.random.Generator) -> Iterator[Piece]:
     whole = night.x[rng.choice(len(chances), 480, p=chances / chances.sum())]
     rows = somewhere(_PIECE)
     yield Piece(night.source, relate(night.x[rows], whole), night.y[rows], night.flags[rows])
-    for shortest, longest in _NAPS:
+    for shortest, longest in naps:
         length = round(np.exp(rng.uniform(np.log(shortest), np.log(longest))))
         yield _alone(night, somewhere(length), _PIECE // 2)
 

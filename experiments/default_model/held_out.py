@@ -1,13 +1,13 @@
 """The bundled model's recipe, scored on Sleep-EDF people and groups that it did not train on."""
 
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import sleepjax as sj
 from experiments.common.tables import RESULTS, Table
 from experiments.default_model import cohort, recorders
-from experiments.default_model.model import COPIES, fit
+from experiments.default_model.model import WORK, fit
 from sleepjax.data.folds import development_people
 from sleepjax.inference.model import TrainedModel
 
@@ -27,7 +27,7 @@ def held_out(
     stores: tuple[Path, ...],
     /,
     *,
-    work: Path = Path("runs/default-model"),
+    work: Path = WORK,
     results: Path = RESULTS,
     steps: int | None = None,
 ) -> None:
@@ -41,26 +41,20 @@ def held_out(
         Keeps the models, so that the command resumes.
     """
     groups = {store.name: sj.Store.open(store) for store in stores}
-    varied = cache(lambda: cohort.varied(list(groups.values()), COPIES))
 
-    def model_of(name: str, training: Sequence[sj.Store]) -> TrainedModel:
-        if not (work / name).exists():
-            fit(varied(), training, steps).save(work / name)
-        return TrainedModel.load(work / name)
-
-    # Only the development people's labels shaped the recipe, so only the others are scored.
     studied = [group.select(development_people(group.subjects)) for group in groups.values()]
     others = {
         name: group.select({*group.subjects} - {*known.subjects})
         for (name, group), known in zip(groups.items(), studied, strict=True)
     }
-    model, tested = model_of("people", studied), list(others.values())
+    model, tested = fit(studied, work / "people", steps), list(others.values())
     _lengths(model, others).save(results)
     _recorders(model, tested).save(results)
 
     rows = []
     for name, store in others.items():
-        model = model_of(f"without-{name}", [g for n, g in groups.items() if n != name])
+        rest = [group for other, group in groups.items() if other != name]
+        model = fit(rest, work / f"without-{name}", steps, members=1)
         excerpts = sj.evaluate(model, cohort.plain([store], 60))["kappa"]
         rows.append([name, len(store.subjects), *_adapted(model, cohort.plain([store])), excerpts])
     columns = ["Group left out", "People", "Kappa", "With `auto`", "Kappa, 30 minutes"]

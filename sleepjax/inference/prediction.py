@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -219,12 +219,13 @@ def _reader(architecture: Architecture, read: Read, stacked: bool) -> Callable[.
     def read_windows(variables: Any, chunk: tuple[Maps, Array]) -> Array:
         inputs, mask = chunk
         shared = tuple(fill_masked(array, mask) for array in inputs) if example.joins_epochs else ()
-        shared = example.front_end(shared[0]) if has_front_end else shared
+        shared = cast(WindowNetwork, example).front_end(shared[0]) if has_front_end else shared
 
         def one(variables: Any, own: Maps) -> Array:
             network, maps = bind(*variables), tuple(fill_masked(array, mask) for array in own)
             if has_front_end:
-                maps = network.context_maps(network.encode_transformed(shared, len(mask), Mode()))
+                encoded = cast(WindowNetwork, network).encode_transformed(shared, len(mask), Mode())
+                maps = network.context_maps(encoded)
             elif network.joins_epochs:
                 maps = network.context_maps(network.encode_windows(shared[0], Mode()))
             features = network.contextualize(maps, Mode())

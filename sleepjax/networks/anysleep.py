@@ -132,7 +132,7 @@ class _UNet(Encoder):
             x = block(x, mode)
             x = jnp.pad(x, ((0, 0), (x.shape[1] % 2, 0), (0, 0)))
             skips.append(merge(x, live, mode))
-            x = x.reshape(len(x), -1, 2, x.shape[-1]).max(2)
+            x = jnp.maximum(x[:, ::2], x[:, 1::2])  # The gradient of max() can be 0 / 0 when fused.
         outputs = [self.merges[-1](self.down[-1](x, mode), live, mode)]
         for up, join, skip in zip(self.up, self.join, reversed(skips), strict=True):
             x = up(jnp.repeat(outputs[-1], 2, 1), mode)

@@ -11,7 +11,7 @@ from sleepjax.data.simulate import simulate_cohort
 from tests.support import finish, start
 
 NETWORKS = """sleepyco adast seqsleepnet tinysleepnet deepsleepnet recsleepnet attnsleep sleepeegnet
-hypnodensity features"""
+hypnodensity robustsleepnet anysleep features"""
 METHODS = """erm supcon msms irm pcl comet sleepdg cpc adast ada ada-pseudo ada-semi finetune coral
 mdda dsan dann adda cdan dirt-t sf-uida bn cpc-adapt simsiam adacontrast cotta c-sfda monge auto"""
 

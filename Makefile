@@ -5,13 +5,17 @@ IN_PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadsco
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-newest test-accelerators lint install results
+.PHONY: demo test test-slow test-newest test-accelerators lint install results
 
 demo: .venv/.installed
 	$(BIN)/sleepjax demo --out demo-output --overwrite
 
 test: lint
-	$(BIN)/pytest $(IN_PARALLEL)
+	$(BIN)/pytest $(IN_PARALLEL) -m 'not slow'
+
+# The two notebooks that train for minutes.
+test-slow: .venv/.developer
+	$(BIN)/pytest -m slow
 
 # The suite without constraints.txt, on the newest JAX, which needs a newer Python.
 test-newest:

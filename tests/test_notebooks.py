@@ -4,8 +4,14 @@ from nbclient import NotebookClient
 
 from tests.support import ROOT
 
+SLOW = ("2-compare-methods", "3-new-device")
+NOTEBOOKS = [
+    pytest.param(path, id=path.stem, marks=[pytest.mark.slow] if path.stem in SLOW else [])
+    for path in sorted(ROOT.glob("notebooks/*.ipynb"))
+]
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+
+@pytest.mark.parametrize("path", NOTEBOOKS)
 def test_a_notebook_runs_and_draws_each_figure(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     monkeypatch.setenv("TMPDIR", str(tmp_path))

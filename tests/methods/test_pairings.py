@@ -16,8 +16,9 @@ WAVEFORMS = InputSpec(sfreq=20, ch_names=("C4-M1", "EOG"))
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("network", NETWORKS)
 def test_a_pairing_traces(network, method):
+    options = {"widths": (4, 6)} if network == "anysleep" else {}  # Its levels are all alike.
     architecture = Architecture.named(
-        network, VECTORS if network == "features" else WAVEFORMS, "small"
+        network, VECTORS if network == "features" else WAVEFORMS, "small", options
     )
     try:
         # A source model is made by the phase of erm, which has its own turn.

@@ -15,7 +15,7 @@ from experiments.throughput.twins.robustsleepnet import Member, stage
 from sleepjax.core.allocator import keep_freed_memory
 from sleepjax.data.windows import windows_with_signal
 
-_RUNS, _SIZES, _TOLERANCE = 3, (8, 16, 32, 67), 1e-3
+_RUNS, _SIZES, _TOLERANCE = 3, (16, 32, 67), 1e-3
 
 
 def ensemble(recording: Path, /, *, compiled: bool = True, out: Path = RESULTS) -> None:
@@ -26,7 +26,7 @@ def ensemble(recording: Path, /, *, compiled: bool = True, out: Path = RESULTS) 
     recording
         A night with one EEG channel and no flat epoch.
     compiled
-        Also try torch.compile, at the best of the eager batch sizes.
+        Also try torch.compile, at the largest batch size.
     """
     keep_freed_memory()
     stager = sj.Stager.load("robustsleepnet")
@@ -37,14 +37,13 @@ def ensemble(recording: Path, /, *, compiled: bool = True, out: Path = RESULTS) 
         (store,) = stager.inputs(night)
         return stage(members, store.x[..., 0], windows_with_signal(store, 21, 3)[0], size)
 
-    size = min(_SIZES, key=lambda size: _seconds(partial(theirs, members[:2], size)))
     contenders = {
         "sleepjax": lambda: stager.predict(night).probabilities,
-        f"PyTorch, {size} windows a call": partial(theirs, members, size),
+        **{f"PyTorch, {n} windows a call": partial(theirs, members, n) for n in _SIZES},
     }
     if compiled:
         fused = [torch.compile(member, dynamic=False) for member in members]
-        contenders["The same under `torch.compile`"] = partial(theirs, fused, size)
+        contenders["The same under `torch.compile`"] = partial(theirs, fused, _SIZES[-1])
     ours, *others = (contender() for contender in contenders.values())
     error = float(np.abs(np.array(others) - ours).max())
     if not error <= _TOLERANCE:

@@ -118,6 +118,8 @@ def _predict_night(
         return tuple(array.take(rows[which], 0) for array in inputs), mask[which]
 
     size = _chunk_size(window * sum(array[0].size for array in inputs))
+    if pools_statistics and jax.default_backend() == "cpu":
+        size += 5 * (size // 3)  # Their products are narrow, and need more rows to fill a core.
     reader = _reader(architecture, read, bool(members))
     values = _in_chunks(reader, variables, gather, len(rows), size)
     total, count = np.zeros((len(x), *values.shape[2:]), np.float32), np.zeros(len(x), np.float32)

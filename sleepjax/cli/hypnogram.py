@@ -2,11 +2,19 @@
 
 from json import dumps
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 
 def hypnogram(
-    file: Path, /, *, codes: str | None = None, column: str | None = None, json: bool = False
+    file: Path,
+    /,
+    *,
+    codes: str | None = None,
+    column: str | None = None,
+    epoch_length: float | None = None,
+    times: Literal["onsets", "ends"] | None = None,
+    encoding: str | None = None,
+    json: bool = False,
 ) -> None:
     """Print the stage counts and sleep statistics of a scoring file.
 
@@ -18,6 +26,12 @@ def hypnogram(
         What integer stages mean: a scheme (yasa, isruc, nsrr, ucddb...) or 0=W,1=REM,2=N1,...
     column
         The column to read, in a table that has several scorings.
+    epoch_length
+        Seconds for each line or numbered epoch, in a file that does not say.
+    times
+        Whether a table's one column of times says when each row begins, or when it ends.
+    encoding
+        The code page of text that is not Unicode, such as cp1251.
     json
         Print JSON with the counts, the statistics and their definitions.
     """
@@ -25,7 +39,14 @@ def hypnogram(
     from sleepjax.io.scoring.clock import has_date
     from sleepjax.io.scoring.read import read_scoring
 
-    night = read_scoring(file, codes=codes, column=column)
+    night = read_scoring(
+        file,
+        codes=codes,
+        column=column,
+        epoch_length_s=epoch_length,
+        times=times,
+        encoding=encoding,
+    )
     statistics = sleep_statistics(night)
     start = None
     if night.start:

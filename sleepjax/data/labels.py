@@ -2,8 +2,11 @@
 
 import contextlib
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -30,17 +33,30 @@ class Labels:
 
 
 def read_labels(
-    files: NightFiles, recording: Recording, codes: Codes, *, annotated: bool
+    files: NightFiles,
+    recording: Recording,
+    codes: Codes,
+    *,
+    annotated: bool,
+    epoch_length_s: float | None = None,
+    times: Literal["onsets", "ends"] | None = None,
+    encoding: str | None = None,
 ) -> Labels:
-    """Align a night's scorings, or else the one that an ``annotated`` recording holds itself."""
-    scorings, note = _of_scorers(files.scorings, codes), ""
+    """Align a night's scorings, or else the one that an ``annotated`` recording holds itself.
+
+    ``codes`` and the last three arguments are those of ``read_scoring``.
+    """
+    read = partial(
+        read_scoring, codes=codes, epoch_length_s=epoch_length_s, times=times, encoding=encoding
+    )
+    scorings, note = _of_scorers(files.scorings, read), ""
     if files.candidates:
-        scorings, note = _first_with_stages(files.candidates, codes)
+        scorings, note = _first_with_stages(files.candidates, read)
     is_dreem = files.recording.suffix.lower() in (".h5", ".hdf5")
     own = []
     if annotated and (is_dreem or not scorings):
         with contextlib.suppress(NoStagesError):
-            own = [read_scoring(files.recording, codes=codes)]
+            own = [read(files.recording)]
     if own and len(scorings) > 1:
         placed = [found for scoring in scorings if (found := _placed(scoring, own[0]))]
         pages = Pages.of(recording, [*own, *placed])
@@ -52,23 +68,25 @@ def read_labels(
     return Labels(pages=pages, y=majority(pages.stages), note=note if scorings else "")
 
 
-def _of_scorers(paths: tuple[Path, ...], codes: Codes) -> list[Hypnogram]:
+def _of_scorers(paths: tuple[Path, ...], read: Callable[[Path], Hypnogram]) -> list[Hypnogram]:
     """The foremost scorer's file must be readable; a night is not lost for another's."""
-    scorings = [read_scoring(path, codes=codes) for path in paths[:1]]
+    scorings = [read(path) for path in paths[:1]]
     for path in paths[1:]:
         try:
-            scorings.append(read_scoring(path, codes=codes))
+            scorings.append(read(path))
         except InputError as error:
             warn(f"A scorer was left out: {error}")
     return scorings
 
 
-def _first_with_stages(paths: tuple[Path, ...], codes: Codes) -> tuple[list[Hypnogram], str]:
+def _first_with_stages(
+    paths: tuple[Path, ...], read: Callable[[Path], Hypnogram]
+) -> tuple[list[Hypnogram], str]:
     """The scoring and, if there was a choice, which it is; or none, and why."""
     reasons = []
     for i, path in enumerate(paths):
         try:
-            scoring = read_scoring(path, codes=codes)
+            scoring = read(path)
         except NoStagesError as error:
             reasons.append(str(error))
             continue

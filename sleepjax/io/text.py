@@ -57,9 +57,9 @@ def read_bytes(path: Path) -> bytes:
     return raw
 
 
-def decode(raw: bytes, name: str) -> str:
+def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
     """Decode by byte-order mark, else as UTF-16, UTF-8 or a code page; lines end in ``\\n``."""
-    encoding = next((encoding for mark, encoding in _MARKS if raw.startswith(mark)), None)
+    encoding = next((marked for mark, marked in _MARKS if raw.startswith(mark)), encoding)
     if encoding is None:
         even, odd = raw[:4096:2].count(0), raw[1:4096:2].count(0)
         if max(even, odd) > max(len(raw[:4096]) / 8, 4 * min(even, odd)):
@@ -93,9 +93,9 @@ def _decode_legacy(raw: bytes) -> str:
     return text.translate(dict(enumerate(letters, 0xDC80)))
 
 
-def read_text(path: str | Path) -> str:
+def read_text(path: str | Path, encoding: str | None = None) -> str:
     """The text of a file, whatever its encoding and line ends; see :func:`decode`."""
-    return decode(read_bytes(Path(path)), str(path))
+    return decode(read_bytes(Path(path)), str(path), encoding)
 
 
 def fold(text: str) -> str:
@@ -153,7 +153,9 @@ def trimmed(line: int, cells: list[str]) -> Row:
     return Row(line, cells)
 
 
-def read_table(path: str | Path, columns: Collection[str]) -> list[dict[str, str]]:
+def read_table(
+    path: str | Path, columns: Collection[str], encoding: str | None = None
+) -> list[dict[str, str]]:
     """Read a table whose header is the first row to name one of ``columns``.
 
     Returns
@@ -162,7 +164,8 @@ def read_table(path: str | Path, columns: Collection[str]) -> list[dict[str, str
         One for each row under the header. Keys are the header's names in lower case, with ``_``
         between words. Empty cells hold ``""``.
     """
-    rows = [row for row in split_rows(read_text(path), str(path)) if row.cell(0)[:1] != "#"]
+    text = read_text(path, encoding)
+    rows = [row for row in split_rows(text, str(path)) if row.cell(0)[:1] != "#"]
     wanted = {fold(column) for column in columns}
     headers = [i for i, row in enumerate(rows) if wanted & {fold(cell) for cell in row.cells}]
     require(headers, f"{path} has no header. Name a column {next(iter(columns))!r}.")

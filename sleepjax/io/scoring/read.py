@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Literal
 
 from sleepjax.core.errors import InputError, require
 from sleepjax.core.hypnogram import Hypnogram
@@ -30,7 +31,15 @@ _REFUSED = {
 }
 
 
-def read_scoring(path: str | Path, *, codes: Codes = None, column: str | None = None) -> Hypnogram:
+def read_scoring(
+    path: str | Path,
+    *,
+    codes: Codes = None,
+    column: str | None = None,
+    epoch_length_s: float | None = None,
+    times: Literal["onsets", "ends"] | None = None,
+    encoding: str | None = None,
+) -> Hypnogram:
     """Read the sleep stages in a scoring file, whose format is told from its content.
 
     Parameters
@@ -43,6 +52,12 @@ def read_scoring(path: str | Path, *, codes: Codes = None, column: str | None = 
         ``"0=W,1=REM,2=N1"``, or a mapping. A file of bare integers needs it.
     column : str, optional
         The column to read, in a table that has several scorings or only a model's.
+    epoch_length_s : float, optional
+        Seconds for each line of a list, or each numbered epoch, in a file that does not say.
+    times : {"onsets", "ends"}, optional
+        Whether a table's one column of times says when each row begins, or when it ends.
+    encoding : str, optional
+        The code page of text that is not Unicode, such as ``"cp1251"``.
 
     Returns
     -------

@@ -22,6 +22,9 @@ def stage(
     adapt: str | None = None,
     scoring: tuple[Path, ...] = (),
     codes: str | None = None,
+    epoch_length: float | None = None,
+    times: Literal["onsets", "ends"] | None = None,
+    encoding: str | None = None,
     export: tuple[Literal["edf", "bids", "yasa"], ...] = (),
     overwrite: bool = False,
     json: bool = False,
@@ -49,12 +52,18 @@ def stage(
         A scorer's file to compare with; one for each recording, in the same order.
     codes
         What integer stages in it mean: a scheme (yasa, isruc, nsrr, ucddb...) or 0=W,1=REM,...
+    epoch_length
+        Seconds for each of its lines or numbered epochs, if it does not say.
+    times
+        Whether its one column of times says when each row begins, or when it ends.
+    encoding
+        Its code page, if it is text that is not Unicode, such as cp1251.
     export
         Also write EDF+ annotations, BIDS events or YASA's integers.
     overwrite
         Replace earlier results of the same names.
     json
-        Print each night's files, statistics, warnings and agreement as JSON.
+        Print each night's files, statistics, signal quality, warnings and agreement as JSON.
     """
     from sleepjax.core.errors import SleepjaxError, require
     from sleepjax.core.files import local_folder
@@ -67,7 +76,9 @@ def stage(
         len(scoring) in (0, len(recordings)),
         f"Got {len(scoring)} --scoring for {len(recordings)} recordings. Give one for each.",
     )
-    require(scoring or not codes, "--codes describes a scoring file. Give --scoring too.")
+    given = {"codes": codes, "epoch-length": epoch_length, "times": times, "encoding": encoding}
+    for flag, value in given.items():
+        require(scoring or not value, f"--{flag} describes a scoring file. Give --scoring too.")
     unit, legend = unit and require_unit(unit), parse_codes(codes)
     pairs = zip(recordings, scoring or [None] * len(recordings), strict=True)
     nights = dict({path.absolute(): (path, scored) for path, scored in pairs}.values())
@@ -93,7 +104,15 @@ def stage(
             if files["csv"].stem != path.stem:
                 night = dataclasses.replace(night, name=str(path))
             adapted = stager.adapt(night, night.ch_names, method=adapt)
-            result = adapted.predict(night, night.ch_names, scoring=scored, codes=legend)
+            result = adapted.predict(
+                night,
+                night.ch_names,
+                scoring=scored,
+                codes=legend,
+                epoch_length_s=epoch_length,
+                times=times,
+                encoding=encoding,
+            )
             out.mkdir(parents=True, exist_ok=True)
             for name, file in files.items():
                 result.save(file, name, overwrite=overwrite)
@@ -125,6 +144,7 @@ def _summary(path: Path, result: "StagedNight", files: Mapping[str, Path]) -> di
         "warnings": result.warnings,
         "counts": result.hypnogram.counts(),
         "statistics": result.statistics(),
+        "quality": result.quality().as_dict(),
         "agreement": result.agreement() if result.scoring else None,
     }
 
@@ -135,6 +155,8 @@ def _describe(night: Mapping[str, Any]) -> str:
         f"{night['recording']}: {sum(counts.values())} epochs of {', '.join(night['channels'])}",
         "  ".join(f"{name} {count}" for name, count in counts.items()),
     ]
+    if night["quality"]["shares"]:
+        lines.append(night["quality"]["verdict"])
     if night["adaptation"] != "none":
         lines.append(f"Adaptation: {night['adaptation']}")
     if scores and scores["n_epochs"]:

@@ -1,6 +1,9 @@
 """Sleep stages, and the flags that mark an epoch's signal as unsound."""
 
 import enum
+from typing import Any
+
+import numpy as np
 
 EPOCH_S = 30.0
 """Length of an epoch in seconds."""
@@ -21,15 +24,38 @@ class Stage(enum.IntEnum):
 
 
 class Flag(enum.IntFlag):
-    """What is wrong with an epoch's signal. Arrays hold these as ``uint8`` bits; 0 is sound.
+    """What is wrong with an epoch's signal. Arrays hold these as ``uint8`` bits.
 
-    A flagged epoch is left out of the training loss, but is still predicted and scored.
+    ``HUM`` or ``HEARTBEAT`` alone is a remark, and spoils nothing; where they hide the EEG, the
+    epoch is ``NOISE`` too. A ``CLIPPED`` epoch is staged, but enters no scaling,
+    personalisation or training loss. Any other flag ruins the epoch, which gets no stage either.
     """
 
     FLAT = 1
     CLIPPED = 2
     MISSING = 4
+    DISCONNECTED = 8
+    HUM = 16
+    NOISE = 32
+    MOVEMENT = 64
+    HEARTBEAT = 128
 
 
-NO_SIGNAL = int(Flag.FLAT | Flag.MISSING)
-"""The bits of an epoch that has nothing to read; a network sees its nearest neighbour instead."""
+_SPOILED = int(~(Flag.HUM | Flag.HEARTBEAT))
+
+NO_SIGNAL = _SPOILED & ~int(Flag.CLIPPED)
+"""The bits of a ruined epoch, which has no EEG to read; a network sees a neighbour instead."""
+
+
+def is_sound(flags: Any) -> Any:
+    """Whether each epoch may enter a scale, a personalisation or a loss, from its ``flags``."""
+    return (flags & _SPOILED) == 0
+
+
+def main_fault(flags: np.ndarray) -> np.ndarray:
+    """The one flag that best explains each epoch: what ruined it, and a cause before its signs."""
+    hum, heartbeat, noise = Flag.HUM, Flag.HEARTBEAT, Flag.NOISE
+    signs = [Flag.MISSING, Flag.FLAT, Flag.DISCONNECTED, heartbeat | noise, hum | noise, noise]
+    signs += [Flag.MOVEMENT, Flag.CLIPPED, heartbeat, hum]
+    causes = [bits & ~noise or noise for bits in signs]
+    return np.select([(flags & bits) == bits for bits in signs], causes, 0)

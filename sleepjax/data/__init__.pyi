@@ -9,6 +9,7 @@ from .folds import deal_people as deal_people
 from .folds import development_people as development_people
 from .folds import make_fold as make_fold
 from .preprocess import Preprocess as Preprocess
+from .quality import summarize_quality as summarize_quality
 from .store import Night as Night
 from .store import Store as Store
 from .writer import NightArrays as NightArrays

@@ -9,11 +9,13 @@ from typing import Any, Literal
 import numpy as np
 
 from sleepjax.core import EPOCH_S, NO_SIGNAL, InputSpec, Recording
+from sleepjax.core.artefacts.channel import assess_channel
 from sleepjax.core.config import override, read_toml
 from sleepjax.core.errors import choose, require
-from sleepjax.core.filtering import bridge, resample
+from sleepjax.core.filtering import resample
 from sleepjax.core.polyphase import filter_and_resample
-from sleepjax.data.quality import assess_channel, combine_flags, sound_epochs
+from sleepjax.data.quality import combine_flags, sound_epochs
+from sleepjax.io.recordings.labels import parse_label
 from sleepjax.io.recordings.source import check_size
 
 _SCALES = ("iqr", "zscore", "p95", "none", "robustsleepnet", "anysleep")
@@ -107,7 +109,7 @@ class Preprocess:
     def apply(self, recording: Recording) -> tuple[np.ndarray, np.ndarray]:
         """Cut a recording into its whole epochs.
 
-        Flat and missing epochs become zeros. They take no part in the scale, and are bridged
+        Ruined epochs become zeros. They take no part in the scale, and are bridged
         before filtering so that they do not ring into their neighbours.
 
         Returns
@@ -128,10 +130,12 @@ class Preprocess:
         check_size(recording.name, recording.duration_s, n_epochs * n_samples * n_channels)
         x = np.empty((n_epochs, n_samples, n_channels), np.float32)
         flags = np.empty((n_epochs, n_channels), np.uint8)
-        for i in range(n_channels):
+        sfreq, gain = recording.sfreq, self.at_rate_of(recording.sfreq)._passed
+        for i, label in enumerate(map(parse_label, recording.ch_names)):
+            kind = label.kind if label.known else "EEG"
             signal = np.ascontiguousarray(recording.data[:, i])
-            flags[:, i], holes = assess_channel(signal, recording.sfreq, n_epochs)
-            epochs = self._filter(signal, holes, recording.sfreq, n_epochs, n_samples)
+            flags[:, i], signal = assess_channel(signal, sfreq, n_epochs, kind=kind, gain=gain)
+            epochs = self._filter(signal, sfreq, n_epochs, n_samples)
             x[..., i] = self._scale(epochs, sound_epochs(flags[:, i]))
             x[(flags[:, i] & NO_SIGNAL) != 0, :, i] = 0
         require(
@@ -156,11 +160,12 @@ class Preprocess:
             response /= 1 + np.clip(ratio, 1e-3, 1e3) ** (2 * self.order)
         return np.where(response < 1e-10, 0, response)
 
-    def _filter(
-        self, x: np.ndarray, holes: np.ndarray, sfreq: float, n_epochs: int, n_samples: int
-    ) -> np.ndarray:
+    def _passed(self, freqs: np.ndarray) -> np.ndarray:
+        """About how much of a tone at each of ``freqs`` the filters and the resampling leave."""
+        return self.gain(freqs) * (freqs < (self.sfreq or np.inf) / 2)
+
+    def _filter(self, x: np.ndarray, sfreq: float, n_epochs: int, n_samples: int) -> np.ndarray:
         new_sfreq, n_times = n_samples / EPOCH_S, n_epochs * n_samples
-        x = bridge(x, holes, sfreq)
         if self.polyphase:
             band = self.highpass, self.lowpass
             with np.errstate(over="ignore", invalid="ignore"):

@@ -11,6 +11,7 @@ import numpy as np
 from sleepjax.core import UNSCORED, Hypnodensity, Hypnogram, Recording
 from sleepjax.core.errors import choose, require
 from sleepjax.evaluation.agreement import agreement
+from sleepjax.evaluation.signal_quality import SignalQuality, summarize_quality
 from sleepjax.evaluation.sleep_statistics import sleep_statistics
 from sleepjax.io.exports.common import writing
 from sleepjax.io.exports.mne import to_annotations
@@ -51,6 +52,10 @@ class StagedNight(Hypnodensity):
     def statistics(self) -> dict[str, Any]:
         """Sleep time, latencies and all of :func:`~sleepjax.evaluation.sleep_statistics`."""
         return sleep_statistics(self.hypnogram)
+
+    def quality(self) -> SignalQuality:
+        """The share of the night with each flag, and a ``verdict`` in plain words."""
+        return summarize_quality(self.flags)
 
     def agreement(self) -> dict[str, Any]:
         """Kappa, F1 and confusion against the scoring, over the epochs that have a signal."""

@@ -6,12 +6,13 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from sleepjax.core import Hypnodensity, Hypnogram, Recording
+from sleepjax.core import Hypnogram, Recording
 from sleepjax.core.errors import require, warn
+from sleepjax.core.stages import is_sound
 from sleepjax.data.front_end import lowest_sfreq, model_preprocess, night_input
 from sleepjax.data.preprocess import Preprocess
 from sleepjax.data.store import Store
@@ -104,6 +105,9 @@ class Stager:
         ch_names: Sequence[str] | None = None,
         scoring: str | Path | Hypnogram | None = None,
         codes: Codes = None,
+        epoch_length_s: float | None = None,
+        times: Literal["onsets", "ends"] | None = None,
+        encoding: str | None = None,
     ) -> StagedNight:
         """Stage each whole epoch of a recording.
 
@@ -121,10 +125,18 @@ class Stager:
             A scorer's stages, to compare with. They have no effect on the prediction.
         codes : str or mapping, optional
             What the integers in ``scoring`` mean, as for :func:`~sleepjax.read_scoring`.
+        epoch_length_s, times, encoding : optional
+            What that file leaves open, as for :func:`~sleepjax.read_scoring`.
         """
         spec = self.model.spec
         night = self.read(recording, channels, unit=unit, sfreq=sfreq, ch_names=ch_names)
-        scored = None if scoring is None else _aligned(scoring, codes, night, spec.class_names)
+        how = {
+            "codes": codes,
+            "epoch_length_s": epoch_length_s,
+            "times": times,
+            "encoding": encoding,
+        }
+        scored = None if scoring is None else _aligned(scoring, how, night, spec.class_names)
         members, (each, flags) = members_of(self.model), self._stage(night)
         logits, disagreement = each[:, 0], None
         if members[1:]:
@@ -301,12 +313,15 @@ def _adaptation(model: Model) -> str:
 
 
 def _aligned(
-    scoring: str | Path | Hypnogram, codes: Codes, night: Recording, class_names: tuple[str, ...]
+    scoring: str | Path | Hypnogram,
+    how: dict[str, Any],
+    night: Recording,
+    class_names: tuple[str, ...],
 ) -> Hypnogram:
     from sleepjax.io.scoring.alignment import align
     from sleepjax.io.scoring.read import read_scoring
 
-    pages = scoring if isinstance(scoring, Hypnogram) else read_scoring(scoring, codes=codes)
+    pages = scoring if isinstance(scoring, Hypnogram) else read_scoring(scoring, **how)
     require(
         pages.class_names == class_names,
         f"{pages.name} has the classes {', '.join(pages.class_names)}, but the model has "
@@ -316,12 +331,12 @@ def _aligned(
     return Hypnogram(stages=stages, start=night.start, class_names=class_names, name=name)
 
 
-def _oddities(result: Hypnodensity) -> list[str]:
+def _oddities(result: StagedNight) -> list[str]:
     stages, found = result.hypnogram.stages[result.has_signal], []
-    if (n_flagged := np.count_nonzero(result.flags)) > len(result) / 2:
+    if result.quality().grade in ("poor", "unusable"):
         found.append(
-            f"{n_flagged} of {len(result)} epochs are flat, clipped or missing. "
-            "Try another channel."
+            f"{np.count_nonzero(~is_sound(result.flags))} of {len(result)} epochs are flat, "
+            "clipped, missing or ruined by artefacts. Try another channel."
         )
     if len(stages) >= _ONE_CLASS_EPOCHS and (stages == stages[0]).all():
         found.append(

@@ -62,7 +62,18 @@ def test_faults_are_flagged_and_do_not_spoil_their_neighbours():
     faulty[2], faulty[4], faulty[7] = 500, np.nan, np.clip(50 * x[7], -200, 200)
     steps = Preprocess(scale="none")
     got, flags = steps.apply(night(faulty.ravel(), 100))
-    assert flags.tolist() == [0, 0, Flag.FLAT, 0, Flag.MISSING, 0, 0, Flag.CLIPPED, 0, 0]
+    assert flags.tolist() == [
+        0,
+        0,
+        Flag.FLAT,
+        0,
+        Flag.MISSING,
+        0,
+        0,
+        Flag.CLIPPED | Flag.NOISE,
+        0,
+        0,
+    ]
     assert not got[[2, 4]].any()
     expected = steps.apply(night(x.ravel(), 100))[0]
     np.testing.assert_allclose(got[[1, 3, 5], 20:-20], expected[[1, 3, 5], 20:-20], atol=5)

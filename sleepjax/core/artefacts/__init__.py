@@ -1,0 +1,1 @@
+"""Finding artefacts in unfiltered EEG, whatever its gain, sign and rate."""

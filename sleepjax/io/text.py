@@ -26,6 +26,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ("cp1252", "mac-roman", "cp850")
+_OTHER_PAGES = (
+    *("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp1255", "cp1256", "iso8859-2", "cp852"),
+    *("koi8-r", "cp866", "iso8859-5", "mac-cyrillic", "cp932", "gb18030", "cp950", "cp949"),
+    "euc-jp",
+)
 _NUMBER = re.compile(r"[+-]?([0-9]{1,30}([.,][0-9]{0,30})?|[.,][0-9]{1,30})([eE][+-]?[0-9]{1,3})?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([ ',.])[0-9]{3}(\1[0-9]{3})*((?!\1)[.,][0-9]+)?")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
@@ -57,21 +62,46 @@ def read_bytes(path: Path) -> bytes:
     return raw
 
 
-def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
-    """Decode by byte-order mark, else as UTF-16, UTF-8 or a code page; lines end in ``\\n``."""
-    encoding = next((marked for mark, marked in _MARKS if raw.startswith(mark)), encoding)
-    if encoding is None:
-        even, odd = raw[:4096:2].count(0), raw[1:4096:2].count(0)
-        if max(even, odd) > max(len(raw[:4096]) / 8, 4 * min(even, odd)):
-            encoding = "utf-16-be" if even > odd else "utf-16-le"
+def check_encoding(encoding: str | None) -> None:
+    """Refuse a name that is not a text encoding's."""
     try:
-        text = raw.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise InputError(
-                f"{name} is damaged: byte {error.start} is not {encoding}. Export it again."
-            ) from error
-        text = _decode_legacy(raw)
+        "a".encode("utf-8" if encoding is None else encoding)
+    except (LookupError, ValueError) as error:
+        raise InputError(
+            f"--encoding: {encoding!r} is no text encoding. Give one such as cp1250, cp1251 or "
+            "shift_jis."
+        ) from error
+
+
+def decode(raw: bytes, name: str, encoding: str | None = None, words: Collection[str] = ()) -> str:
+    """The text of ``raw``, with lines that end in ``\\n``.
+
+    Parameters
+    ----------
+    raw : bytes
+    name : str
+        The file's name, for messages.
+    encoding : str, optional
+        Used unless the bytes show themselves to be Unicode, by a byte-order mark or as UTF-8.
+    words : collection of str
+        Words to expect, as :func:`fold` gives them. Without ``encoding``, text that is not Unicode
+        is read in the code page that gives most of them, or else in a Western one.
+    """
+    check_encoding(encoding)
+    marked = next((marked for mark, marked in _MARKS if raw.startswith(mark)), None)
+    even, odd = raw[:4096:2].count(0), raw[1:4096:2].count(0)
+    wide = encoding is not None and b"\0" in "a".encode(encoding)
+    if not marked and not wide and max(even, odd) > max(len(raw[:4096]) / 8, 4 * min(even, odd)):
+        marked = "utf-16-be" if even > odd else "utf-16-le"
+    if not marked and not wide and not raw.isascii() and is_utf8(raw):
+        marked = "utf-8"
+    try:
+        text = raw.decode(marked or encoding or "utf-8")
+    except UnicodeError as error:
+        where = f"byte {error.start}" if isinstance(error, UnicodeDecodeError) else "it"
+        require(not marked, f"{name} is damaged: {where} is not {marked}. Export it again.")
+        require(not encoding, f"{name}: {where} is not {encoding}. Give another --encoding.")
+        text = _decode_legacy(raw, words)
     text = text.rstrip("\0")
     if "\0" in text:  # Fixed-width exports pad their cells.
         text = re.sub(r"(?<=[^\0\r\n])\0{1,32}(?=[\t,;\"\r\n])", "", text)
@@ -84,7 +114,30 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
     return text if text.isascii() and "\x1a" not in text else text.translate(_INVISIBLE | _SPACES)
 
 
-def _decode_legacy(raw: bytes) -> str:
+def is_utf8(raw: bytes) -> bool:
+    try:
+        raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _decode_legacy(raw: bytes, words: Collection[str]) -> str:
+    """Text in the code page that gives most of ``words``; a Western one if none gives more."""
+    lines = dict.fromkeys(re.sub(rb"[0-9]{2,}", b"", raw[: 2**20]).splitlines() if words else ())
+    sample = b"\n".join([line[:300] for line in lines if not line.isascii()][:300])
+
+    def known(text: str) -> int:
+        found = {fold(word) for word in re.findall(r"[^\W\d_]+", text) if not word.isascii()}
+        # One letter of an alphabet arises by chance.
+        return sum(len(word) for word in found if word in words and (word[1:] or word > "\u3000"))
+
+    page = max(_OTHER_PAGES, key=lambda page: known(sample.decode(page, "replace")))
+    better = known(sample.decode(page, "replace")) > known(_decode_western(sample))
+    return raw.decode(page, "replace") if better else _decode_western(raw)
+
+
+def _decode_western(raw: bytes) -> str:
     """UTF-8 where it is valid; other bytes in the code page that makes most of them letters."""
     text = raw.decode("utf-8", "surrogateescape")
     stray = bytes(ord(c) & 0xFF for c in re.findall("[\udc80-\udcff]", text[:65536]))
@@ -98,10 +151,15 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
     return decode(read_bytes(Path(path)), str(path), encoding)
 
 
+def unaccented(text: str) -> str:
+    """``text`` in lower case and without accents."""
+    letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return "".join(letters).casefold().replace("ı", "i")
+
+
 def fold(text: str) -> str:
     """``text`` as lower-case words, without accents or punctuation, for comparing names."""
-    letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return " ".join(re.findall(r"[^\W_]+|\?", "".join(letters).casefold()))
+    return " ".join(re.findall(r"[^\W_]+|\?", unaccented(text)))
 
 
 def parse_number(text: str) -> float | None:

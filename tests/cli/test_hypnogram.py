@@ -26,3 +26,10 @@ def test_text_gives_each_figure_with_its_definition(nap, capsys):
     assert re.search(r"Sleep latency +1\.0 min +From the start", printed)
     assert re.search(r"REM latency +- +From sleep onset", printed)
     assert re.search(r"\nW +1 +1 +0 +0 +0\n", printed)
+
+
+def test_options_settle_what_the_file_leaves_open(tmp_path, capsys):
+    (path := tmp_path / "nap.txt").write_bytes("Wake\t60\nДрёма\t180".encode("cp866"))
+    hypnogram(path, codes="Дрёма=N1", epoch_length=20, times="ends", encoding="cp866", json=True)
+    counts = json.loads(capsys.readouterr().out)["counts"]
+    assert (counts["W"], counts["N1"], counts["unscored"]) == (3, 6, 0)

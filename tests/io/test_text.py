@@ -39,3 +39,9 @@ def test_a_table_under_a_title(tmp_path):
     ]
     with pytest.raises(InputError, match="no header"):
         read_table(path, ["scoring"])
+
+
+def test_an_encoding_is_used_unless_the_text_is_unicode():
+    for encoding in ("cp1251", "utf-8", "utf-16"):
+        assert decode("Ночь 1".encode(encoding), "a", "cp1251") == "Ночь 1"
+    assert decode("夜".encode("utf-16-be"), "a", "utf-16-be") == "夜"

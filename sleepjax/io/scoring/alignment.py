@@ -114,4 +114,17 @@ def _compare_lengths(hypnogram: Hypnogram, recording: Recording, begin: float) -
     )
     faults += [f"the last {unscored:.0f} epochs of signal are unscored"] * bool(unscored > 0)
     if faults:
-        warn(f"{lengths}: {'; '.join(faults)}. Check that they are one night.")
+        cause = _likely_cause(hypnogram, duration, begin)
+        warn(f"{lengths}: {'; '.join(faults)}. Check that they are one night.{cause}")
+
+
+def _likely_cause(hypnogram: Hypnogram, duration_s: float, begin_s: float) -> str:
+    """A misreading that would explain why a scoring does not fit its recording; or nothing."""
+    hours = round(begin_s / 3600)
+    if hypnogram.start and hours and abs(begin_s - 3600 * hours) < 60:
+        return f" They start {abs(hours)} h apart, as clocks in different time zones would."
+    for page in (1, 2, 4, 5, 10, 15, 20, 30, 60) if len(hypnogram) >= 20 else ():
+        fits = abs(len(hypnogram) * page - duration_s) <= max(0.02 * duration_s, page)
+        if fits and page != hypnogram.epoch_s:
+            return f" Epochs of {page} s would fit: if that is right, give --epoch-length {page}."
+    return ""

@@ -12,13 +12,13 @@ _LEVELS_ABOVE = 4
 """eeg, ses-*, sub-* and the data set's root."""
 
 
-def declared_codes(path: Path) -> dict[str, Legend]:
+def declared_codes(path: Path, encoding: str | None) -> dict[str, Legend]:
     """For each column, by its folded name, the stages among the sidecars' ``Levels``."""
     declared: dict[str, Legend] = {}
     for sidecar in _sidecars(path.absolute()):
-        content = parse_json(read_text(sidecar), str(sidecar))
+        content = parse_json(read_text(sidecar, encoding), str(sidecar))
         for column, entry in content.items() if isinstance(content, dict) else ():
-            levels = entry.get("Levels") if isinstance(entry, dict) else None
+            levels = _get(entry, "levels")
             if isinstance(levels, dict):
                 meanings = {codes.key(code): _stage(level) for code, level in levels.items()}
                 stages = {code: stage for code, stage in meanings.items() if stage is not None}
@@ -26,8 +26,14 @@ def declared_codes(path: Path) -> dict[str, Legend]:
     return declared
 
 
+def _get(entry: object, key: str) -> object:
+    """The value of ``key`` in any letter case, if ``entry`` is an object that has it."""
+    items = entry.items() if isinstance(entry, dict) else ()
+    return next((value for name, value in items if fold(name) == key), None)
+
+
 def _stage(level: object) -> int | None:
-    text = str(level.get("Description", "") if isinstance(level, dict) else level)
+    text = str(_get(level, "description") or "" if isinstance(level, dict) else level)
     for words in (text, text.partition("(")[0]):
         if (stage := codes.named_stage(words)) is not None:
             return stage
@@ -35,15 +41,21 @@ def _stage(level: object) -> int | None:
 
 
 def _sidecars(path: Path) -> list[Path]:
-    """The sidecars that apply by BIDS's inheritance principle, the most specific last."""
-    entities, found = set(path.stem.split("_")), []
-    if path.stem.endswith("_events"):
+    """The sidecars that apply by BIDS's inheritance principle, the most specific last.
+
+    Names are compared without regard to letter case, which data sets do not always keep.
+    """
+    entities, found = set(path.stem.lower().split("_")), []
+    if path.stem.lower().endswith("_events"):
         for folder in path.parents[:_LEVELS_ABOVE]:
-            fitting = [p for p in folder.glob("*events.json") if set(p.stem.split("_")) <= entities]
-            found += sorted(fitting, key=lambda p: -len(p.name))
-            inside = folder.name.startswith(("sub-", "ses-")) or folder.parent.name.startswith(
-                ("sub-", "ses-")
+            named = folder.glob("*[eE][vV][eE][nN][tT][sS].[jJ][sS][oO][nN]")
+            fitting = [p for p in named if set(p.stem.lower().split("_")) <= entities]
+            exact = set(path.stem.split("_"))
+            found += sorted(
+                fitting, key=lambda p: (-len(p.name), -len(exact & {*p.stem.split("_")}))
             )
+            names = (folder.name.lower(), folder.parent.name.lower())
+            inside = any(name.startswith(("sub-", "ses-")) for name in names)
             if not inside:
                 break
     elif path.suffix.lower() == ".tsv" and path.with_suffix(".json").is_file():

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from itertools import pairwise
+from statistics import median
 
 from sleepjax.core.errors import InputError
 from sleepjax.io.scoring.limits import MAX_DURATION_S
@@ -15,9 +17,13 @@ NO_DATE = datetime(1985, 1, 1)
 _TIME = re.compile(
     r"(?:(?P<date>.*?\S)(?:,? +|(?<=\d)T))??"
     r"(?P<h>\d{1,2})(?:(?P<mark>[:.])(?P<m>\d\d)(?P=mark)(?P<s>\d\d)(?P<f>[.,]\d{1,9})?|:(?P<mm>\d\d))"
-    r" ?(?:(?P<half>[ap])\.? ?m\.?)? ?(?:Z|UTC|(?P<zone>[+-]\d\d):?(?P<zm>\d\d))?",
+    r" ?(?:(?P<half>[ap])\.? ?m\.?)? ?(?P<named>Z|UTC|GMT|[CEW]ET|MEZ|(?:[ECMP]|A[EC]|NZ)ST|"
+    r"(?P<summer>BST|[CEW]EST|MESZ|(?:[ECMP]|A[EC]|NZ)DT))?"
+    r"(?:(?P<zone>[+-]\d\d)(?::?(?P<zm>\d\d))?)?",
     re.IGNORECASE,
 )
+_DAY_COUNTS = (0, 693_960)
+"""30 December 1899, as spreadsheets and as MATLAB count days."""
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
@@ -48,10 +54,37 @@ def split_time(text: str) -> tuple[str, float, int] | None:
     if match["half"]:
         hour = hour % 12 + 12 * (match["half"].lower() == "p")
     fraction = float((match["f"] or "0").replace(",", "."))
-    zone = (
-        int(match["zone"]) * 3600 + int(match["zone"][0] + match["zm"]) * 60 if match["zm"] else 0
-    )
+    zone = 3600 * bool(match["summer"])  # Only the difference between two rows matters.
+    if match["zone"]:
+        zone = int(match["zone"]) * 3600 + int(match["zone"][0] + (match["zm"] or "0")) * 60
     return match["date"] or "", hour * 3600 + minute * 60 + second + fraction, zone
+
+
+def has_zone(text: str) -> bool:
+    match = _TIME.fullmatch(text.strip()[:80])
+    return bool(match and (match["named"] or match["zone"]))
+
+
+def as_clock_times(numbers: Sequence[float], *, days: bool) -> list[str]:
+    """Numbers as ISO times if they are Unix times, or if they may be and are counts of ``days``.
+
+    Otherwise nothing. Unix times may be in seconds, or in milli-, micro- or nanoseconds.
+    """
+    low, high = min(numbers), max(numbers)
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if low / per_second > 3e8 and high / per_second < 4.2e9:
+            times = (datetime(1970, 1, 1) + timedelta(seconds=n / per_second) for n in numbers)
+            return [f"{time.isoformat()}Z" for time in times]
+    steps = [abs(b - a) * DAY_S for a, b in pairwise(numbers) if a != b]
+    if not days or not steps or all(number.is_integer() for number in numbers):
+        return []
+    for zero in _DAY_COUNTS:
+        dated = low - zero > 25_000 and high - zero < 75_000 and median(steps) < DAY_S / 4
+        if dated or (not zero and low >= 0 and high < 2 and median(steps) < 61):
+            seconds = (round((number - zero) * DAY_S, 1) for number in numbers)
+            times = (datetime(1899, 12, 30) + timedelta(seconds=s) for s in seconds)
+            return [(time if dated else time.time()).isoformat() for time in times]
+    return []
 
 
 def read_clock(stamps: Sequence[tuple[int, str]], name: str) -> tuple[datetime, list[float]]:

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 from sleepjax.core.errors import InputError, choose, require, warn
 from sleepjax.core.stages import Stage
+from sleepjax.io.scoring import words
 from sleepjax.io.text import fold, parse_number
 
 Codes: TypeAlias = str | Mapping[Any, str | int] | None
@@ -30,33 +31,38 @@ CODES: Mapping[str, Mapping[int, Stage]] = {
 }
 """The schemes of integer stage codes, by name."""
 
-_SPELLINGS = {
-    _W: "w wk wake awake waking wakefulness s0 wach eveil veille vigilia veglia despierto wakker",
-    _N1: "n1 s1 nrem1 nonrem1 nr1",
-    _N2: "n2 s2 nrem2 nonrem2 nr2",
-    _N3: "n3 s3 nrem3 nonrem3 nr3 n4 s4 nrem4 nonrem4 nr4 n34 sws slowwave",
-    _REM: "r rem rapideyemovement paradoxal",
-    _U: "? unscored uns notscored unstaged nostage movementtime mt",
-}
-_NAMED = {word: stage for stage, words in _SPELLINGS.items() for word in words.split()}
 _NUMBERED = {"0": _W, "1": _N1, "2": _N2, "3": _N3, "4": _N3, "34": _N3}
 _ROMAN = {"i": _N1, "ii": _N2, "iii": _N3, "iv": _N3}
-_NO_STAGE = re.compile(
-    "a|art|art[ei]fa[ck]t|m|mvt|mo(u)?ve(ment)?|bewegung|u|unknown(stage)?|undefined|indeterminate|"
-    "unscorable|unsure|n|na|nan|none|null|l|x|"
+_NO_STAGE = re.compile(f"{words.NO_STAGE}|")
+_STAGE_WORD = f"(?:sleep ?stage|(?:{words.STAGE})(?: сна)?)"
+_AFFIXES = re.compile(
+    rf"(?:({_STAGE_WORD}) ?|(?:{words.SLEEP}) )?(.*?)(?: ?(?:{words.SLEEP})|( {_STAGE_WORD}))?"
 )
-_STAGE_WORD = "(?:sleep ?stage|schlafstadium|stadium|stadio|stage|stade|fase)"
-_AFFIXES = re.compile(rf"(?:({_STAGE_WORD}) ?|(?:sleep|sommeil) )?(.*?)(?: sleep| stage| schlaf)?")
+_REMARK = re.compile(
+    r"(?i) ?[(\[] ?(?:uncertain|unsure|doubtful|probable|(unscore?able|unscored)) ?[)\]]$"
+)
 _MARKER = re.compile(r"\b(lights?|lumieres?|licht|luces) ?(o(?:ff|n|ut)|aus|an|eteinte|allumee)")
 
 
 def key(label: object) -> str:
-    """One spelling for all ways of writing a label; ``2``, ``2.0`` and ``"2,0"`` are ``"2"``."""
-    number = parse_number(str(label))
-    return fold(str(label)[:200].partition("@@")[0]) if number is None else f"{number + 0:g}"
+    """One spelling for all ways of writing a label; ``2``, ``2.0`` and ``"2,0"`` are ``"2"``.
+
+    A scorer's remark is dropped, as in ``2 (uncertain)``, unless it takes the stage back.
+    """
+    return _key(str(label)[:200])
+
+
+@lru_cache(maxsize=4096)
+def _key(label: str) -> str:
+    if (remark := _REMARK.search(label)) and remark.start():
+        label = "unscorable" if remark[1] else label[: remark.start()]
+    number = parse_number(label)
+    return fold(label.partition("@@")[0]) if number is None else f"{number + 0:g}"
 
 
 def is_number(label: str) -> bool:
+    if label.endswith((")", "]")) and (remark := _REMARK.search(label[:200])) and not remark[1]:
+        label = label[: remark.start()]
     return parse_number(label) is not None
 
 
@@ -68,11 +74,11 @@ def named_stage(label: str) -> Stage | None:
     affixed = _AFFIXES.fullmatch(key(label.partition("|")[0]))
     assert affixed
     word = re.sub(" |stage(?=.?[0-9])|(?<=.)sleep", "", affixed[2])
-    if affixed[1] and word not in _NAMED:
+    if (affixed[1] or affixed[3]) and word not in words.STAGES:
         if word not in ("", "n") and _NO_STAGE.fullmatch(word):
             return _U
         return _NUMBERED.get(word, _ROMAN.get(word))
-    return _NAMED.get(word)
+    return words.STAGES.get(word)
 
 
 def is_no_stage(label: str) -> bool:

@@ -8,37 +8,34 @@ from functools import lru_cache
 
 from sleepjax.core.errors import InputError, choose, require
 from sleepjax.core.stages import UNSCORED
-from sleepjax.io.scoring import codes
+from sleepjax.io.scoring import codes, words
 from sleepjax.io.scoring.codes import Legend
 from sleepjax.io.scoring.events import NoStagesError
 from sleepjax.io.text import Row, fold
 
-UNITS_S = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1e-3),
-    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
-}
+_OF = "(?:epoch|stage|bout|run|segment|episode|period|state|event|block|interval|phase)"
 _ROLES = {
-    "duration": r"(epoch |stage )?(duration|dur|length|duree|dauer|duracion|durata)",
-    "end": r"(epoch |stage )?(end|stop|finish|ende|endzeit|fin|fine) ?(time)?|heure de fin",
-    "onset": r"(recording |epoch |stage )?onset ?(time)?|elapsed( time)?|time (from|since) start",
-    "time": r"(epoch |stage |clock |date ?)?(start|begin|time) ?(time|stamp)?|t|clock|seconds|"
-    r"(heure de )?debut|heure|temps|(start|uhr|anfangs)?zeit|beginn|(hora de )?inicio|hora|inizio",
-    "date": r"(start )?date|datum|fecha",
-    "epoch": r"(start|first|from)? ?(epoch|epoche|epoque|epoca|page)s? ?"
-    r"(no|nr|num|number|index|idx|id)?",
+    "duration": rf"({_OF} ?|sleep stage )?({words.LENGTH})( (of |der |de |du )?({_OF}|"
+    rf"{words.STAGE}|{words.EPOCH}))?|time (in|spent|spent in)( {_OF})?|czas trwania",
+    "end": rf"({_OF} ?|time )?({words.END}) ?(time|at|timestamp)?|(heure|hora) de fin",
+    "onset": rf"(recording |{_OF} )?onset ?(time)?|elapsed( time)?|time (from|since) start",
+    "time": rf"({_OF} ?|clock |date ?|unix ?|utc |local )?({words.START}|{words.TIME}) ?"
+    r"(time|stamp|timestamp)?( utc)?|t|clock|seconds|heure de debut|hora de inicio",
+    "date": r"(start )?date|datum|fecha|дата",
+    "epoch": rf"(start|first|from)? ?({words.EPOCH}) ?(no|nr|num|number|index|idx|id)?",
     "last epoch": r"(end|stop|last|to) ?epoch",
+    "amount": rf"({_OF} )?({'|'.join(unit for unit in words.UNITS_S if unit not in ('h', 'hr'))})|"
+    rf"(n|num|no|nr|number|{_OF})( of)? ?(epochs|pages)|(epoch|page) count",
     "night": r"(subject|participant|patient|night|record(ing)?|session|file) ?(id|name)?",
     "event": r"(event|annotation)s? ?(name|type|label|text)?|trial ?type|description|labels?|class|"
     r"name|type|text|value|code|evenement|ereignis|evento",
-    "stage": r"(\w+ )*(sleep)?(stages?|staging|hypno(gramm?e?)?|scores?|scoring|scorer|state|stade|"
-    r"(schlaf)?stadium|fase)\d*( \w+)*|sleep|sommeil",
+    "stage": r"(\w+ )*(sleep)?(stages|staging|hypno(gramm?e?)?|scores?|scoring|scorer|state|"
+    rf"{words.STAGE})\d*( \w+)*|sleep|sommeil",
 }
 _NOT_STAGE = re.compile(r"\b(p|prob\w*|conf\w*|quality)\b")
 _MODEL = re.compile(r"\b(ai|auto\w*|pred\w*|model\w*|machine|algo\w*|yasa|usleep)\b")
 _HUMAN = re.compile(r"\b(hum|human|manual|expert|user|consensus)\b")
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]$)|%|//|(?i:totals?|summary):?$")
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]$)|%|//|\*[^\W\d]|(?i:totals?|summary):?$")
 """Comments and totals, but not a spreadsheet's errors, such as ``#REF!``."""
 _HEADER_WITHIN = 1000
 
@@ -46,13 +43,18 @@ _HEADER_WITHIN = 1000
 @lru_cache(maxsize=4096)
 def role(heading: str) -> str:
     """What a column with this heading holds, or ``""``."""
-    words = fold(re.sub(r"[\[(].*", "", heading[:80])).split()
-    if len(words) > 1 and words[-1] in UNITS_S:
-        words = words[: -2 if words[-2] == "in" else -1]
-    text = " ".join(words)
-    if len(words) > 4 or codes.named_stage(heading) is not None or _NOT_STAGE.search(text):
+    parts = fold(re.sub(r"[\[(（].*", "", heading[:80])).split()
+    if len(parts) > 1 and (parts[-1] in words.UNITS_S or _counts_epochs(parts)):
+        parts = parts[: -2 if parts[-2] in ("in", "en") else -1]
+    text = re.sub(r"\b\d+ ?(s|sec|second)\b ?", "", " ".join(parts)).strip()
+    if text.count(" ") > 3 or codes.named_stage(heading) is not None or _NOT_STAGE.search(text):
         return ""
     return next((name for name, pattern in _ROLES.items() if re.fullmatch(pattern, text)), "")
+
+
+def _counts_epochs(parts: list[str]) -> bool:
+    """Whether a heading's last word is its unit, as in ``duration_epochs``."""
+    return parts[-1] in ("epochs", "pages") and bool(re.search(words.LENGTH, " ".join(parts)))
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,7 @@ def stage_column(
     """The column that holds a person's scoring, or the one that the user named."""
     headings = [fold(cell) for cell in table.header.cells]
     if column is not None:
-        require(headings, f"{table.name} has no header, so it has no column {column!r}.")
+        headings = headings or [str(i + 1) for i in range(table.width)]
         return choose(
             f"column of {table.name}", fold(column), {h: i for i, h in enumerate(headings)}
         )
@@ -119,13 +121,13 @@ def stage_column(
         """The column's stages, without the user's integer codes, which would fit any numbers."""
         own = declared.get(fold(table.header.cell(i)), {})
         values = table.values(i)
-        stages = codes.stages_of(set(values), {**words, **own})
+        stages = codes.stages_of(set(values), {**worded, **own})
         return [stages.get(value) for value in values]
 
     def n_named(i: int) -> int:
         return sum(stage not in (None, UNSCORED) for stage in decoded(i))
 
-    words = {label: stage for label, stage in legend.items() if not codes.is_number(label)}
+    worded = {label: stage for label, stage in legend.items() if not codes.is_number(label)}
     models = [i for i, heading in enumerate(headings) if _MODEL.search(heading)]
     events = table.having("event")
     stages = [i for i in table.having("stage") if i not in models and any(table.values(i))]
@@ -163,7 +165,28 @@ def stage_column(
             f"{table.name} has no column of sleep stages. Give the scoring file, or name the "
             "column 'stage'."
         )
-    return max(reversed(unknown), key=n_named)
+    return max(reversed(_of_codes(table, unknown, legend) or unknown), key=n_named)
+
+
+def _of_codes(table: Table, columns: list[int], legend: Legend) -> list[int]:
+    """The column, among some without a known heading, that holds the user's integer codes."""
+    found = {i: [codes.key(value) for value in table.values(i)] for i in columns}
+    if any(codes.named_stage(value) is not None for i in found for value in set(found[i])):
+        return []
+    fitting = [
+        i
+        for i, keys in found.items()
+        if sum(key in legend for key in keys) > 0.8 * len(keys)
+        and (len(set(keys)) < len(keys) or i == columns[-1])
+    ]
+    # Beside stages, a column of 0 and 1 marks artefacts.
+    fitting = [i for i in fitting if not set(found[i]) <= {"0", "1", ""}] or fitting
+    require(
+        all(found[i] == found[fitting[0]] for i in fitting),
+        f"{table.name} has codes in several columns ({', '.join(str(i + 1) for i in fitting)}). "
+        "Keep one, or choose with `sleepjax hypnogram --column` or read_scoring(column=...).",
+    )
+    return fitting
 
 
 def _is_data(row: Row) -> bool:

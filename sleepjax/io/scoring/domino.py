@@ -3,9 +3,11 @@
 import re
 
 from sleepjax.core.hypnogram import Hypnogram
+from sleepjax.io.scoring import daylight
 from sleepjax.io.scoring.clock import read_clock, split_time
 from sleepjax.io.scoring.codes import Legend
-from sleepjax.io.scoring.events import Event, from_events, from_labels
+from sleepjax.io.scoring.events import from_events, from_labels
+from sleepjax.io.scoring.pages import Event
 from sleepjax.io.text import parse_number
 
 _FLAGS = re.IGNORECASE | re.MULTILINE
@@ -37,6 +39,7 @@ def read(text: str, name: str, legend: Legend) -> Hypnogram:
         day, _ = read_clock([(top, header[1])], name)
         start = start.replace(day.year, day.month, day.day)
     page = parse_number(rate[1]) or 0.0
+    onsets, _ = daylight.mend(stamps, name, start, onsets, [page] * len(onsets))
     events = [
         Event(onset, page, label, line)
         for onset, label, (line, _) in zip(onsets, labels, stamps, strict=True)

@@ -5,8 +5,9 @@ because it refuses annotations in a legacy code page, and passes over damaged on
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
+from functools import lru_cache, partial
 from itertools import accumulate
 from pathlib import Path
 from typing import BinaryIO
@@ -14,9 +15,10 @@ from typing import BinaryIO
 from sleepjax.core.errors import InputError, require, warn
 from sleepjax.core.hypnogram import Hypnogram
 from sleepjax.io.scoring.clock import NO_DATE, known_start
-from sleepjax.io.scoring.codes import Legend
-from sleepjax.io.scoring.events import Event, NoStagesError, from_events
+from sleepjax.io.scoring.events import NoStagesError, from_events
 from sleepjax.io.scoring.limits import MAX_DURATION_S, MAX_EVENTS
+from sleepjax.io.scoring.options import Options
+from sleepjax.io.scoring.pages import Event
 from sleepjax.io.text import MAX_BYTES, decode
 
 MAGIC = (b"0       ", b"\xffBIOSEMI")
@@ -24,15 +26,17 @@ _TIMING = re.compile(rb"([+-]\d{1,20}(?:\.\d{0,40})?)(?:\x15(\d{1,20}(?:\.\d{0,4
 _TAL = re.compile(rb"[^\0]+")
 
 
-def read(path: Path, legend: Legend) -> Hypnogram:
+def read(path: Path, options: Options) -> Hypnogram:
     """Read the stages, and the clock time from which their onsets count."""
     events: list[Event] = []
+    legend, expected = options.legend, options.expected_words
+    text_of = lru_cache(partial(decode, name=str(path), encoding=options.encoding, words=expected))
     with path.open("rb") as file:
         header = file.read(256)
         first = None
         for block in _annotation_blocks(file, header, path):
             for tal in _TAL.finditer(block):
-                onset, duration, texts = _parse(tal[0], path)
+                onset, duration, texts = _parse(tal[0], path, text_of)
                 if first is None:  # An empty first annotation holds the start's fraction.
                     first = onset if 0 < onset < 1 and not texts[0] else 0.0
                 events += [Event(onset - first, duration, text) for text in texts if text]
@@ -40,15 +44,17 @@ def read(path: Path, legend: Legend) -> Hypnogram:
                     return from_events(events, str(path), legend)
     start = _start(header)
     start = start + timedelta(seconds=first or 0) if start else None
-    return from_events(events, str(path), legend, start=start)
+    return from_events(events, str(path), legend, page_s=options.epoch_s, start=start)
 
 
-def _parse(tal: bytes, path: Path) -> tuple[float, float, list[str]]:
+def _parse(
+    tal: bytes, path: Path, text_of: Callable[[bytes], str]
+) -> tuple[float, float, list[str]]:
     timing, _, texts = tal.partition(b"\x14")
     match = _TIMING.fullmatch(timing)
     if not match or not texts.endswith(b"\x14") or texts.count(b"\x14") > MAX_EVENTS:
         raise InputError(f"{path} has a damaged annotation, {tal[:40]!r}. Export it again.")
-    labels = [decode(text, str(path)).strip() if text else "" for text in texts.split(b"\x14")]
+    labels = [text_of(text).strip() if text else "" for text in texts.split(b"\x14")]
     return float(match[1]), float(match[2] or 0), labels
 
 

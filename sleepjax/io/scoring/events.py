@@ -13,23 +13,11 @@ from sleepjax.core.stages import EPOCH_S, UNSCORED
 from sleepjax.io.scoring import codes
 from sleepjax.io.scoring.codes import Legend
 from sleepjax.io.scoring.limits import MAX_DURATION_S, MAX_EVENTS
-
-_PAGES_S = (EPOCH_S, 20.0)
-_SLACK_S = 1.0
-"""How far a time may be off the grid: clock times are cut to whole seconds."""
+from sleepjax.io.scoring.pages import SLACK_S, Event, page_length, whole
 
 
 class NoStagesError(InputError):
     """The file is sound, but holds no stages that a person scored."""
-
-
-class Event(NamedTuple):
-    """One annotation. ``duration_s`` is 0 if there is none; ``line`` is 0 outside text files."""
-
-    onset_s: float
-    duration_s: float
-    label: str
-    line: int = 0
 
 
 def from_labels(
@@ -37,8 +25,8 @@ def from_labels(
 ) -> Hypnogram:
     """Build from one ``(line, label)`` for each epoch. ``fields`` go to :class:`Hypnogram`."""
     epoch_s = fields.get("epoch_s", EPOCH_S)
-    require(epoch_s >= 1, f"{name} states an epoch of {epoch_s:g} s. Correct it; 30 is usual.")
-    _check_span(name, len(labels) * epoch_s)
+    require(epoch_s > 0, f"{name} states an epoch of {epoch_s:g} s. Correct it; 30 is usual.")
+    check_span(name, len(labels) * epoch_s)
     distinct = {label for _, label in labels}
     stages = codes.stages_of(distinct, legend)
     markers = {label for label in distinct - set(stages) if codes.lights(label) is not None}
@@ -50,12 +38,19 @@ def from_labels(
 
 
 def from_events(
-    events: Sequence[Event], name: str, legend: Legend, *, only_stages: bool = False, **fields: Any
+    events: Sequence[Event],
+    name: str,
+    legend: Legend,
+    *,
+    only_stages: bool = False,
+    page_s: float | None = None,
+    **fields: Any,
 ) -> Hypnogram:
     """Lay the stages among ``events`` on a grid of pages. Pages that none covers are unscored.
 
     With ``only_stages``, a label that is neither a stage nor a lights marker is an error.
     Without, it is passed over, unless it stands where a stage is missing.
+    ``page_s`` is the length of a page, if it is known and the times agree.
     ``fields`` go to :class:`Hypnogram`.
     """
     require(
@@ -84,13 +79,18 @@ def from_events(
     staged = [event for event in events if event.label in stages]
     _check_times(staged, name)
     scored = [event for event in staged if stages[event.label] != UNSCORED] or staged
-    page = _page_length(scored, name)
+    page = page_length(scored, name, page_s)
     pointlike = all(_is_point(event, page) for event in scored)
     grid = _Grid(scored[0].onset_s, page, pointlike)
     unscored = [event for event in events if event.label in blanks and grid.fits(event)]
     staged = sorted(staged + unscored)
     staged = _hold(staged, page) if pointlike else [_at_least_a_page(e, page) for e in staged]
     _check_times(staged, name)
+    reach_s = max(event.onset_s + event.duration_s for event in staged) - min(staged[0].onset_s, 0)
+    require(
+        reach_s / page <= 4 * MAX_DURATION_S,
+        f"{name}: epochs of {page:g} s are too short. Check them.",
+    )
     values, covered, offset = _paint(staged, stages, grid, name)
     strays = [e for e in events if e.label in others and e.label not in blanks | set(stages)]
     _refuse_stage_like(strays, covered, grid._replace(origin=offset), name, legend)
@@ -116,7 +116,7 @@ class _Grid(NamedTuple):
         """Whether ``event`` is timed as a stage of this file would be."""
         if not abs(event.onset_s) + abs(event.duration_s) <= MAX_DURATION_S:
             return False
-        return _is_point(event, self.page) == self.pointlike and _whole(
+        return _is_point(event, self.page) == self.pointlike and whole(
             [event.onset_s - self.origin, 0 if self.pointlike else event.duration_s], self.page
         )
 
@@ -135,7 +135,7 @@ def _require_known(
         known.add(label)
 
 
-def _check_span(where: str, seconds: float) -> None:
+def check_span(where: str, seconds: float) -> None:
     require(
         seconds <= MAX_DURATION_S,
         f"{where}: the scoring reaches {seconds:,.0f} s, beyond the limit of "
@@ -148,48 +148,11 @@ def _check_times(events: Sequence[Event], name: str) -> None:
         if duration < 0:
             raise InputError(f"{_where(name, line)}: {label!r} ends before it starts. Correct it.")
         if not abs(onset) + duration <= MAX_DURATION_S:
-            _check_span(_where(name, line), abs(onset) + duration)
+            check_span(_where(name, line), abs(onset) + duration)
 
 
 def _is_point(event: Event, page: float) -> bool:
-    return event.duration_s <= min(_SLACK_S, page / 2)
-
-
-def _whole(seconds: Any, page: float) -> bool:
-    slack = min(_SLACK_S, page / 20)
-    return all(abs(value - page * round(value / page)) <= slack for value in seconds)
-
-
-def _page_length(events: Sequence[Event], name: str) -> float:
-    """30 or 20 s if either divides the times, else a steady shorter page, else 30 s."""
-    steps = [b.onset_s - a.onset_s for a, b in pairwise(events) if b.onset_s > a.onset_s]
-    durations = [event.duration_s for event in events if event.duration_s > _SLACK_S]
-    step = float(np.median(steps)) if steps else EPOCH_S
-    duration = float(np.median([event.duration_s for event in events]))
-    steady = len(steps) > 2 and _whole(steps, max(step, 1e-3))
-    repeats = any(a.label == b.label for a, b in pairwise(events))
-    too_far = steady and repeats and step > 90 and (step > 10 * duration or max(steps) == step)
-    too_near = step < 10 and (step < 1 or abs(duration - step) > step / 20) and not durations
-    require(
-        not too_far and not too_near,
-        f"{name}: stages follow each other every {step:g} s, where 30 is usual. "
-        "Give the times in seconds.",
-    )
-    require(
-        not _SLACK_S < duration < 10 or step <= 1.5 * duration,
-        f"{name}: most stages last only {duration:g} s, so these seem to be events and not "
-        "epochs. Export the sleep stages themselves, with times in seconds.",
-    )
-    for used in (durations, durations[:-1]):  # The last page may be cut short.
-        for page in _PAGES_S:
-            if step >= page - _SLACK_S and _whole(steps + used, page):
-                return page
-    if steady and 1 <= step < EPOCH_S and _whole(durations[:-1], step):
-        if step < 4:
-            warn(f"{name} was read as one stage every {step:g} s. Times must be in seconds.")
-        return round(step, 3)
-    common = [page for page in _PAGES_S if abs(step - page) <= _SLACK_S]
-    return common[0] if common else EPOCH_S
+    return event.duration_s <= min(SLACK_S, page / 2)
 
 
 def _at_least_a_page(event: Event, page: float) -> Event:
@@ -203,7 +166,9 @@ def _hold(events: Sequence[Event], page: float) -> list[Event]:
         for a, b in pairwise(events)
     )
     steps = [0.0 if every_page else b.onset_s - a.onset_s for a, b in pairwise(events)]
-    return [e._replace(duration_s=s or page) for e, s in zip(events, [*steps, 0.0], strict=True)]
+    steady = len(set(steps)) == 1 and any(a.label == b.label for a, b in pairwise(events))
+    steps.append(steps[0] if steady and len(steps) > 2 else 0.0)
+    return [e._replace(duration_s=s or page) for e, s in zip(events, steps, strict=True)]
 
 
 def _paint(
@@ -215,7 +180,7 @@ def _paint(
     offset = round(grid.origin + page * round(first), 6) + 0.0
     times = np.array([(event.onset_s, event.onset_s + event.duration_s) for event in events])
     spans = np.maximum(np.ceil((times - offset) / page - 0.5), 0).astype(int)
-    if not _is_point(events[-1], page) and _whole([events[-1].onset_s - offset], page):
+    if not _is_point(events[-1], page) and whole([events[-1].onset_s - offset], page):
         spans[-1, 1] = max(spans[-1, 1], spans[-1, 0] + 1)
     require(spans.max(), f"{name}: its stages last less than one epoch. Give the times in seconds.")
     values = np.full(spans.max(), UNSCORED, np.int8)
@@ -238,7 +203,7 @@ def _paint(
     if drift > page / 10:
         warn(
             f"{name}: stages start up to {drift:.0f} s off a grid of {page:g}-s epochs. "
-            "Each epoch was given the stage at its middle."
+            "Each epoch was given the stage at its middle. Check that the times are in seconds."
         )
     return values, np.cumsum(begins - ends)[:-1] > 0, offset
 

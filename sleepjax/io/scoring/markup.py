@@ -2,6 +2,7 @@
 
 import json
 import re
+from datetime import datetime
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 
@@ -9,14 +10,17 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
 from sleepjax.core.errors import InputError, require
+from sleepjax.io.scoring.clock import known_start, read_clock, split_time
 from sleepjax.io.scoring.limits import MAX_DEPTH, MAX_EVENTS
 from sleepjax.io.text import Row, parse_number
 
 _JSON_COLUMNS = 20
+_HERO_KEYS = ("start", "end", "stage")
+_ATTRIBUTES = ("name", "start", "type")
 
 
 def parse_xml(text: str, name: str) -> Element:
-    """The root of a document, with tags in lower case and without namespaces or attributes."""
+    """The root of a document, with names in lower case and without namespaces."""
     declarations = (
         f"{name} declares XML entities or attributes, which are refused. Remove its DOCTYPE."
     )
@@ -45,6 +49,16 @@ def child_number(element: Element, tag: str, name: str, default: float | None = 
     return value
 
 
+def child_start(element: Element, tag: str, name: str) -> datetime | None:
+    """The date and time in a child element, if it has one."""
+    text = child_text(element, tag)
+    require(
+        not text or split_time(text),
+        f"{name}: <{tag}> holds {text[:40]!r}, not a time. Correct it.",
+    )
+    return known_start(read_clock([(0, text)], name)[0]) if text else None
+
+
 def parse_json(text: str, name: str) -> Any:
     """The value of a JSON document, with numbers left as text."""
     bare = re.sub(r'"(?:[^"\\]++|\\.)*+"?', "", text)
@@ -61,6 +75,8 @@ def parse_json(text: str, name: str) -> Any:
 
 def json_rows(content: Any) -> list[Row]:
     """A list of records, or an object's longest lists, as a header and rows; else nothing."""
+    if _is_scoringhero(content):
+        return json_rows([{key: epoch.get(key) for key in _HERO_KEYS} for epoch in content[0]])
     if isinstance(content, dict):
         lists = {key: value for key, value in content.items() if isinstance(value, list) and value}
         length = max(map(len, lists.values()), default=0)
@@ -75,6 +91,26 @@ def json_rows(content: Any) -> list[Row]:
         return []
     cells = ([str(value).strip() or "n/a" for value in record] for record in [keys, *records])
     return [Row(i, row) for i, row in enumerate(cells) if row]
+
+
+def json_details(content: Any) -> list[str]:
+    """An object's single values, and those of the objects in it, as lines of ``key: value``."""
+    details = []
+    for key, value in content.items() if isinstance(content, dict) else ():
+        details += [f"{key}: {value}"] if isinstance(value, str) else json_details(value)
+    return details
+
+
+def _is_scoringhero(content: Any) -> bool:
+    """Whether ``content`` is a list of epochs with their times, and then lists of events."""
+    if (
+        not isinstance(content, list)
+        or not content
+        or not all(isinstance(x, list) for x in content)
+    ):
+        return False
+    epochs = content[0]
+    return bool(epochs) and all(isinstance(x, dict) and {*_HERO_KEYS} <= {*x} for x in epochs)
 
 
 def _check_depth(name: str, depth: int) -> None:
@@ -99,7 +135,8 @@ class _Builder:
         self._count += 1
         _check_depth(self._name, self._depth)
         _check_count(self._name, self._count)
-        self._tree.start(tag.rpartition("}")[2].lower(), {})
+        kept = {key.lower(): attributes[key] for key in attributes if key.lower() in _ATTRIBUTES}
+        self._tree.start(tag.rpartition("}")[2].lower(), kept)
 
     def end(self, tag: str) -> None:
         self._depth -= 1

@@ -7,8 +7,9 @@ from sleepjax.core.hypnogram import Hypnogram
 from sleepjax.io.scoring import codes
 from sleepjax.io.scoring.clock import NO_DATE, known_start, split_time
 from sleepjax.io.scoring.codes import Legend
-from sleepjax.io.scoring.events import Event, from_events
+from sleepjax.io.scoring.events import from_events
 from sleepjax.io.scoring.markup import child_number, child_text
+from sleepjax.io.scoring.pages import Event
 
 
 def read(root: Element, name: str, legend: Legend) -> Hypnogram:

@@ -5,27 +5,30 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
-import numpy as np
-
-from sleepjax.core.errors import require, warn
+from sleepjax.core.errors import warn
 from sleepjax.core.hypnogram import Hypnogram
 from sleepjax.core.stages import EPOCH_S
-from sleepjax.io.scoring import codes
-from sleepjax.io.scoring.codes import Legend
+from sleepjax.io.scoring import codes, doubts, dreams, notes
 from sleepjax.io.scoring.events import from_labels
+from sleepjax.io.scoring.options import Options
 
 _DECORATION = re.compile(r"[\[(].*[\])]|[-=_*]{3,}")
 """A unit or a rule under a heading."""
-_EPOCH_LENGTH = re.compile(r"(?:per|epoch length\W{1,3})\s?(\d{1,3})\s?s(?:ec|\b)", re.IGNORECASE)
 
 
 def read(
-    labels: Sequence[tuple[int, str]], name: str, legend: Legend, comments: str, *, titled: bool
+    labels: Sequence[tuple[int, str]],
+    name: str,
+    options: Options,
+    lines: Sequence[str],
+    *,
+    titled: bool,
 ) -> Hypnogram:
     """Read ``(line, label)`` pairs, which start with any title if ``titled``.
 
-    ``comments`` are the lines above them, which may state the epoch's length.
+    ``lines`` are the heading and the comments, which may state the epoch's length.
     """
+    legend = options.legend
     counts = Counter(label for _, label in labels)
 
     def is_title(label: str) -> bool:
@@ -38,35 +41,21 @@ def read(
     if not titled and labels[0][1] == "-" and counts["-"] == 1:
         warn(f"{name}, line {labels[0][0]}: '-' was taken for a unit. If it is an epoch, write ?.")
         first = 1
-    comments = "\n".join([comments, *(label for _, label in labels[:first])])[:4096]
-    stated = _EPOCH_LENGTH.search(comments)
-    epoch_s = float(stated[1]) if stated else EPOCH_S
-    night = from_labels(labels[first:], name, legend, epoch_s=epoch_s)
-    if not stated:
-        _check_pace(night)
+    lines = [*lines, *(label for _, label in labels[:first])][: notes.MAX_NOTES]
+    epoch_s = notes.epoch_length(lines, name, options.epoch_s)
+    if own := dreams.legend_of(lines, [label for _, label in labels[first:]], name, legend):
+        legend, epoch_s = own, epoch_s or dreams.STEP_S
+    night = from_labels(labels[first:], name, legend, epoch_s=epoch_s or EPOCH_S)
+    night = doubts.review(night, lines, epoch_s, given=bool(options.epoch_s))
     skipped = [a + 1 for (a, _), (b, _) in pairwise(labels[first:]) if b > a + 1]
     if 0 < len(skipped) < len(night) - 1:
         warn(
             f"{name}, line {skipped[0]}: lines without a stage were skipped. If they stand for "
             "unscored epochs, write ? on them."
         )
-    for code, word in re.findall(r"(-?\d)\s?[:=]\s?(\w+)", comments):
+    for code, word in re.findall(r"(-?\d)\s?[:=]\s?(\w+)", "\n".join(lines)[:4096]):
         stage = codes.named_stage(word)
         if stage is not None and legend.get(code, stage) != stage:
             warn(f"{name} says that {code} is {word}, but --codes says otherwise and was used.")
             break
     return night
-
-
-def _check_pace(night: Hypnogram) -> None:
-    """Doubt a list of more than a day whose stages change only at multiples of some lines."""
-    changes = np.flatnonzero(np.diff(night.stages)) + 1
-    step = int(np.gcd.reduce(changes)) if len(changes) > 5 else 1
-    if step >= 4 and len(night) >= 3000:
-        doubt = (
-            f"{night.name} has {len(night):,} stages that change only every {step} lines, so it "
-            "seems to have one for each second, or few seconds, and not for each 30. State which "
-            "in a first line such as '# epoch length: 1 s'."
-        )
-        require(step % 10 or len(night) < 10_000, doubt)
-        warn(doubt)

@@ -4,9 +4,10 @@ import re
 from pathlib import Path
 from typing import Literal
 
-from sleepjax.core.errors import InputError, require
+from sleepjax.core.errors import InputError, require, warn
 from sleepjax.core.hypnogram import Hypnogram
 from sleepjax.io.scoring import (
+    alice,
     bids,
     domino,
     dreem,
@@ -17,10 +18,14 @@ from sleepjax.io.scoring import (
     remlogic,
     spreadsheet,
     table,
+    visbrain,
+    wonambi,
+    zurich,
 )
-from sleepjax.io.scoring.codes import Codes, Legend, parse_codes
-from sleepjax.io.scoring.markup import json_rows, parse_json, parse_xml
-from sleepjax.io.text import read_text, split_rows
+from sleepjax.io.scoring.codes import Codes, parse_codes
+from sleepjax.io.scoring.markup import json_details, json_rows, parse_json, parse_xml
+from sleepjax.io.scoring.options import Options
+from sleepjax.io.text import decode, is_utf8, read_bytes, split_rows
 
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "is an old Excel or Office file. Save it as .xlsx or CSV",
@@ -45,13 +50,15 @@ def read_scoring(
     Parameters
     ----------
     path : str or Path
-        EDF+ annotations, NSRR or Profusion XML, BIDS events, an export of Noxturnal, RemLogic,
-        Domino or Luna, Dreem's JSON or HDF5, an Excel workbook, or any list or table of stages.
+        EDF+ annotations; NSRR, Profusion, Wonambi or Alice XML; BIDS events; an export of
+        Noxturnal, RemLogic, Domino, Luna, Visbrain or ScoringHero; Dreem's JSON or HDF5; DREAMS or
+        Zurich text; an Excel workbook; or any list or table of stages.
     codes : str or mapping, optional
         What integers, or labels unknown to sleepjax, mean: a name in :data:`CODES`, text such as
         ``"0=W,1=REM,2=N1"``, or a mapping. A file of bare integers needs it.
     column : str, optional
-        The column to read, in a table that has several scorings or only a model's.
+        The column to read, in a table that has several scorings or only a model's: its heading,
+        or its number from 1 if there is no header. In Wonambi's XML, the rater.
     epoch_length_s : float, optional
         Seconds for each line of a list, or each numbered epoch, in a file that does not say.
     times : {"onsets", "ends"}, optional
@@ -70,7 +77,23 @@ def read_scoring(
     InputError
         If the file is damaged, ambiguous, beyond a limit, or holds no stages.
     """
-    path, legend = Path(path), parse_codes(codes)
+    options = Options(
+        legend=parse_codes(codes),
+        column=column,
+        epoch_s=epoch_length_s,
+        times=times,
+        encoding=encoding,
+    )
+    night = _read(Path(path), options)
+    if epoch_length_s and abs(night.epoch_s - epoch_length_s) > 1e-3:
+        warn(
+            f"{path} has epochs of {night.epoch_s:g} s by its own account, which was used, and "
+            f"not of {epoch_length_s:g} s as in --epoch-length."
+        )
+    return night
+
+
+def _read(path: Path, options: Options) -> Hypnogram:
     require(not path.is_dir(), f"{path} is a folder. Give one scoring file.")
     require(path.is_file(), f"{path} does not exist, or is not a file. Give a scoring file.")
     try:
@@ -80,56 +103,80 @@ def read_scoring(
             require(not head.startswith(magic), f"{path} {what}.")
         edf_named = path.suffix.lower() in (".edf", ".bdf", ".rec")
         if head.startswith(edf.MAGIC) and (edf_named or not re.search(b"[\r\n]", head)):
-            return edf.read(path, legend)
+            return edf.read(path, options)
         if head.startswith(dreem.HDF5_MAGIC):
-            return dreem.read_hdf5(path, legend)
+            return dreem.read_hdf5(path, options)
         if head.startswith(spreadsheet.MAGIC):
-            return spreadsheet.read(path, legend, column)
+            return spreadsheet.read(path, options)
         require(
             not edf_named, f"{path} does not start as an EDF file does. Copy or export it again."
         )
-        return _read_text(path, legend, column)
+        return _read_text(path, options)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give a readable scoring file.") from error
 
 
-def _read_text(path: Path, legend: Legend, column: str | None) -> Hypnogram:
-    text, name = read_text(path), str(path)
+def _read_text(path: Path, options: Options) -> Hypnogram:
+    raw = read_bytes(path)
+    text = decode(raw, str(path), options.encoding, options.expected_words)
+    try:
+        return _read_decoded(text, path, options)
+    except InputError as error:
+        guessed = not options.encoding and b"\0" not in raw and not is_utf8(raw)
+        if not guessed or str(error).replace(str(path), "").isascii():
+            raise
+        raise type(error)(
+            f"{error} The file is not Unicode: if its letters look wrong, name its code page, as "
+            "in --encoding cp1251."
+        ) from error
+
+
+def _read_decoded(text: str, path: Path, options: Options) -> Hypnogram:
+    name, legend = str(path), options.legend
     text = re.sub(r"(?m)^```\w*$", "", text)  # The fence around text copied from Markdown.
     opening = text.lstrip()[:200]
     require(opening, f"{name} is empty. Give the file with the scoring.")
     if opening.startswith("<"):
-        return _read_xml(text, name, legend)
+        return _read_xml(text, name, options)
     if re.match(r'\{|\[\s*([-\d"\[\]{]|null)', opening) or path.suffix.lower() == ".json":
-        return _read_json(text, name, legend, column)
+        return _read_json(text, name, options)
     if domino.matches(text):
         return domino.read(text, name, legend)
-    if remlogic.matches(text) and column is None:
-        return remlogic.read(text, name, legend)
+    if remlogic.matches(text) and options.column is None:
+        return remlogic.read(text, name, options)
     if path.suffix.lower() == ".annot" or luna.matches(text):
-        return luna.read(text, name, legend)
+        return luna.read(text, name, options)
+    if visbrain.matches(text):
+        return visbrain.read(text, name, options)
+    if zurich.matches(text, path.suffix.lower(), options):
+        return zurich.read(text, name, options)
     # In a list of integers saved as 2,0 the comma marks decimals.
     pairs = re.findall(r"(?m)^-?\d+,\S*$", text)
     decimals = len(pairs) > 2 and all(re.fullmatch(r"-?\d,0+", pair) for pair in pairs)
     text = re.sub(r'(?m)^""$', "n/a", text)  # How pandas writes a missing value in one column.
     rows = split_rows(text, name, "\t" if decimals else None)
-    return table.read(rows, name, legend, column=column, declared=bids.declared_codes(path))
+    declared = bids.declared_codes(path, options.encoding)
+    return table.read(rows, name, visbrain.described(path, options), declared=declared)
 
 
-def _read_xml(text: str, name: str, legend: Legend) -> Hypnogram:
+def _read_xml(text: str, name: str, options: Options) -> Hypnogram:
     root = parse_xml(text, name)
     if root.find(".//sleepstages/sleepstage") is not None or root.tag == "cmpstudyconfig":
-        return profusion.read(root, name, legend)
+        return profusion.read(root, name, options)
+    if root.tag == "annotations" and (root.find("rater"), root.find("dataset")) != (None, None):
+        return wonambi.read(root, name, options)
+    if root.tag == "patientstudy":
+        return alice.read(root, name, options)
     require(
         root.tag == "psgannotation" or root.find(".//eventconcept") is not None,
-        f"{name} is XML with the root <{root.tag[:40]}>, neither NSRR's nor Profusion's. "
-        "Export the scoring as one of those, as EDF+ or as text.",
+        f"{name} is XML with the root <{root.tag[:40]}>, neither NSRR's nor Profusion's, "
+        "Wonambi's or Alice's. Export the scoring as one of those, as EDF+ or as text.",
     )
-    return nsrr.read(root, name, legend)
+    return nsrr.read(root, name, options.legend)
 
 
-def _read_json(text: str, name: str, legend: Legend, column: str | None) -> Hypnogram:
+def _read_json(text: str, name: str, options: Options) -> Hypnogram:
     content = parse_json(text, name)
     if rows := json_rows(content):
-        return table.read(rows, name, legend, column=column)
-    return dreem.read_list(content, name, legend)
+        return table.read(rows, name, options, details=json_details(content))
+    return dreem.read_list(content, name, options)

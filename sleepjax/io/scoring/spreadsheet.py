@@ -10,20 +10,20 @@ from typing import Any
 from sleepjax.core.errors import InputError, import_extra, require
 from sleepjax.core.hypnogram import Hypnogram
 from sleepjax.io.scoring import table
-from sleepjax.io.scoring.codes import Legend
 from sleepjax.io.scoring.limits import MAX_EVENTS
+from sleepjax.io.scoring.options import Options
 from sleepjax.io.text import MAX_BYTES, Row, read_bytes, trimmed
 
 MAGIC = b"PK\x03\x04"
 _COLUMNS = 64
 
 
-def read(path: Path, legend: Legend, column: str | None) -> Hypnogram:
+def read(path: Path, options: Options) -> Hypnogram:
     """Read the one sheet that holds stages, as a table."""
     nights, errors = {}, []
     for title, rows in sorted(_sheets(path).items(), key=lambda sheet: -len(sheet[1])):
         try:
-            nights[title] = table.read(rows, str(path), legend, column=column)
+            nights[title] = table.read(rows, str(path), options)
         except InputError as error:
             # A fault in the longest sheet must not let a summary sheet stand in for it.
             errors.append((error, table.holds_stages(rows)))

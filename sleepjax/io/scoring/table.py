@@ -7,16 +7,19 @@ from datetime import timedelta
 from itertools import pairwise
 from typing import Any
 
-from sleepjax.core.errors import InputError, require
+from sleepjax.core.errors import InputError, require, warn
 from sleepjax.core.hypnogram import Hypnogram
 from sleepjax.core.stages import EPOCH_S
-from sleepjax.io.scoring import codes, plain
+from sleepjax.io.scoring import codes, doubts, notes, plain
 from sleepjax.io.scoring.clock import DAY_S, has_date
 from sleepjax.io.scoring.codes import Legend
 from sleepjax.io.scoring.columns import Table, find_header, role, stage_column
-from sleepjax.io.scoring.events import Event, NoStagesError, from_events, from_labels
-from sleepjax.io.scoring.times import find_timing, is_time, read_times, with_onsets
-from sleepjax.io.text import Row, fold, parse_number
+from sleepjax.io.scoring.events import NoStagesError, from_events, from_labels
+from sleepjax.io.scoring.options import Options
+from sleepjax.io.scoring.pages import Event
+from sleepjax.io.scoring.times import read_times
+from sleepjax.io.scoring.timing import Timing, check_unread, find_timing, is_time
+from sleepjax.io.text import Row, fold
 
 _MAX_CLASSES = 100
 
@@ -32,21 +35,28 @@ def _is_stage(cell: str) -> bool:
 def read(
     rows: Sequence[Row],
     name: str,
-    legend: Legend,
+    options: Options,
     *,
-    column: str | None = None,
     declared: Mapping[str, Legend] | None = None,
+    details: Sequence[str] = (),
 ) -> Hypnogram:
-    """Read the stages in ``rows``. ``declared`` has the codes that a sidecar gives for columns."""
-    table = with_onsets(find_header(_tidy(rows), name, column))
+    """Read the stages in ``rows``.
+
+    ``declared`` has the codes that a sidecar gives for columns. ``details`` are what the file says
+    outside the rows, as lines of text.
+    """
+    legend, column = options.legend, options.column
+    table = find_header(tidy(rows), name, column)
     if not table.header.cells:
         table = _without_title(table, legend)
     if not table.rows:
         raise NoStagesError(f"{name} holds no sleep stages. Give the file with the scoring.")
+    used = {table.header.line, *(row.line for row in table.rows)}
+    around = [row for row in rows if row.line not in used][: notes.MAX_NOTES]
+    lines = [*table.header.cells, *details, *map(notes.text_of, around)]
     if len(table.header.cells) <= 1 and (table.width == 1 or _is_one_line(table, legend)):
-        top = [", ".join(row.cells) for row in rows[:50] if row.line < table.rows[0].line]
         labels = [(row.line, cell) for row in table.rows for cell in row.cells]
-        return plain.read(labels, name, legend, "\n".join(top), titled=not table.header.cells)
+        return plain.read(labels, name, options, lines, titled=not table.header.cells)
     for i in table.having("night"):
         nights = sorted(
             {row.cell(i) for row in table.rows if any(map(_is_stage, row.cells))} - {""}
@@ -67,38 +77,68 @@ def read(
     elif heading in ("stage hum", "stage ai"):  # Bitbrain's BOAS, whose sidecar has no Levels.
         legend = {**codes.parse_codes("boas"), **legend}
     _check_widths(table, at)
-    return _read_column(table, at, legend, fields)
+    return _read_column(table, at, dataclasses.replace(options, legend=legend), lines, fields)
 
 
-def _read_column(table: Table, at: int, legend: Legend, fields: dict[str, Any]) -> Hypnogram:
-    name, labels = table.name, set(table.values(at))
-    staged = {label for label in labels if codes.could_be_stage(label, legend) and label}
-    known = dataclasses.replace(table, rows=[row for row in table.rows if row.cell(at) in staged])
-    timing = find_timing(known if known.rows else table, at)
+def _read_column(
+    table: Table, at: int, options: Options, lines: list[str], fields: dict[str, Any]
+) -> Hypnogram:
+    name, legend = table.name, options.legend
+    staged = {label for label in set(table.values(at)) if codes.could_be_stage(label, legend)}
+    known = [row for row in table.rows if row.cell(at) and row.cell(at) in staged]
+    sample = dataclasses.replace(table, rows=known or table.rows)
+    timing = find_timing(sample, at, options.times)
+    if timing and not is_time(table.rows[0].cell(timing.leading)):  # A row of units.
+        units = zip(table.header.cells, table.rows[0].cells, strict=False)
+        lines = [*lines, *map(" ".join, units)]
+    epoch_s = notes.epoch_length(lines, name, options.epoch_s)
     if timing is None:
-        _require_one_epoch_a_row(known, at)
-        lengths = {parse_number(x) for i in table.having("duration") for x in known.values(i)}
-        require(
-            lengths <= {EPOCH_S} or lengths == {20.0},
-            f"{name} has durations but no onsets. Add a column 'onset', in seconds.",
-        )
         pairs = [(row.line, row.cell(at)) for row in table.rows]
-        return from_labels(
-            pairs, name, legend, epoch_s=lengths.pop() if lengths else EPOCH_S, **fields
+        night = from_labels(pairs, name, legend, epoch_s=epoch_s or EPOCH_S, **fields)
+    else:
+        night = _read_timed(table, at, timing, legend, epoch_s, fields)
+    check_unread(sample, at, timing)
+    if timing is None or (timing.epochs and timing.duration is None and not night.start):
+        return doubts.review(night, lines, epoch_s, given=bool(options.epoch_s))
+    if doubt := doubts.implausible_length(night):
+        warn(doubt)
+    elif epoch_s and not options.epoch_s and epoch_s % night.epoch_s and night.epoch_s >= 20:
+        warn(
+            f"{name} states epochs of {epoch_s:g} s, but its times, which were used, give "
+            f"{night.epoch_s:g} s. Check them."
         )
-    for row in known.rows:
-        if not is_time(row.cell(timing.onset)) and not codes.is_no_stage(row.cell(at)):
+    return night
+
+
+def _read_timed(
+    table: Table,
+    at: int,
+    timing: Timing,
+    legend: Legend,
+    epoch_s: float | None,
+    fields: dict[str, Any],
+) -> Hypnogram:
+    name, labels, column = table.name, set(table.values(at)), timing.leading
+    staged = {label for label in labels if codes.could_be_stage(label, legend) and label}
+    for row in table.rows:
+        label = row.cell(at)
+        if label in staged and not is_time(row.cell(column)) and not codes.is_no_stage(label):
             raise InputError(
-                f"{name}, line {row.line}: {row.cell(timing.onset)[:40]!r} is not a time. Give "
+                f"{name}, line {row.line}: {row.cell(column)[:40]!r} is not a time. Give "
                 "seconds from the start, or a clock time such as 22:30:00."
             )
+    in_turn = timing.time is None or timing.ends
+    # Where each row begins as the last one ends, a row that is passed over moves the others.
+    for row in table.rows[1:] if in_turn else ():
+        require(
+            is_time(row.cell(column)) or codes.lights(row.cell(at)) is not None,
+            f"{name}, line {row.line}: {notes.text_of(row)[:40]!r} has no time. Correct it.",
+        )
     first = table.rows[0]
-    units = [] if is_time(first.cell(timing.onset)) else first.cells
-    timed = dataclasses.replace(
-        table, rows=[r for r in table.rows if is_time(r.cell(timing.onset))]
-    )
+    units = [] if is_time(first.cell(column)) else first.cells
+    timed = dataclasses.replace(table, rows=[r for r in table.rows if is_time(r.cell(column))])
     require(timed.rows, f"{name} holds no sleep stages with times. Give the file with the scoring.")
-    onsets, durations, start = read_times(timed, timing, units)
+    onsets, durations, start, page_s = read_times(timed, timing, units, epoch_s)
     zero = 0.0
     if start:
         times = sorted(
@@ -117,21 +157,9 @@ def _read_column(table: Table, at: int, legend: Legend, fields: dict[str, Any]) 
         Event(onset - zero, duration, row.cell(at), row.line)
         for onset, duration, row in zip(onsets, durations, timed.rows, strict=True)
     ]
-    only_stages = role(table.header.cell(at)) == "stage" or timing.epochs
-    return from_events(events, name, legend, only_stages=only_stages, **fields)
-
-
-def _require_one_epoch_a_row(table: Table, at: int) -> None:
-    """Refuse rows without times whose other numbers may be times that we cannot read."""
-    others = [i for i in range(table.width) if i != at]
-    unread = table.having("onset", "time", "end") or (
-        not table.header.cells and any(re.search(r"\d", x) for i in others for x in table.values(i))
-    )
-    require(
-        not unread,
-        f"{table.name}: cannot tell when each row begins. Give it a header with 'onset' (in "
-        "seconds, or as 22:30:00) and 'stage', or keep only the stages, one for each epoch.",
-    )
+    only_stages = role(table.header.cell(at)) == "stage" or timing.epochs or in_turn
+    page_s = page_s or epoch_s
+    return from_events(events, name, legend, only_stages=only_stages, page_s=page_s, **fields)
 
 
 def _check_widths(table: Table, at: int) -> None:
@@ -145,13 +173,11 @@ def _check_widths(table: Table, at: int) -> None:
             )
 
 
-def _tidy(rows: Sequence[Row]) -> Sequence[Row]:
+def tidy(rows: Sequence[Row]) -> Sequence[Row]:
     """Mend what particular programs do to a table's layout."""
     if not rows:
         return rows
     first = rows[0].cells
-    if fold(first[0]) == "duration sec" and first[0].startswith("*"):  # Visbrain lists ends.
-        return [Row(1, ["stage", "end"]), *(r for r in rows if not r.cells[0].startswith("*"))]
     if first == ["", "0"]:  # pandas, for a series without a name.
         return [Row(rows[0].line, ["epoch", "stage"]), *rows[1:]]
     if len(rows) == 1 and len(first) == 1 and not holds_stages(rows):
@@ -185,9 +211,28 @@ def _without_title(table: Table, legend: Legend) -> Table:
 
     first = next((i for i, row in enumerate(table.rows) if is_data(row)), 0)
     if all(len(row.cells) == 1 for row in table.rows[first:]):  # A list finds its own title.
-        titles = [Row(row.line, [", ".join(row.cells)]) for row in table.rows[:first]]
+        titles = [Row(row.line, [notes.text_of(row)]) for row in table.rows[:first]]
         return dataclasses.replace(table, rows=[*titles, *table.rows[first:]])
+    while first and _is_shaped_alike(above := table.rows[first - 1], table.rows[first]):
+        labels = [cell for cell in above.cells if not is_time(cell)]
+        if any(map(role, labels)):
+            break
+        # A word that recurs, or is as short as a stage, is a stage that we do not know.
+        if len(labels[0]) > 3 and not any(labels[0] in row.cells for row in table.rows[first:]):
+            warn(
+                f"{table.name}, line {above.line}: {notes.text_of(above)[:40]!r} was taken for a "
+                "title. If it is a stage, say which with --codes."
+            )
+            break
+        first -= 1
     return dataclasses.replace(table, rows=table.rows[first:])
+
+
+def _is_shaped_alike(above: Row, row: Row) -> bool:
+    """Whether adjacent rows have a word and times in the same places."""
+    times = list(map(is_time, above.cells))
+    alike = above.line + 1 == row.line and times == list(map(is_time, row.cells))
+    return alike and any(times) and not all(times)
 
 
 def _is_one_line(table: Table, legend: Legend) -> bool:

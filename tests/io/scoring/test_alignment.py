@@ -62,3 +62,14 @@ def test_lengths_that_disagree_are_both_reported(n_scored, expected):
 
 def test_unscored_pages_past_the_signal_are_no_fault():
     assert align(Hypnogram(stages=np.array([0, 1, -1, -1, -1])), recording(2)).tolist() == [0, 1]
+
+
+def test_an_epoch_length_that_would_fit_is_named():
+    with pytest.warns(SleepjaxWarning, match="--epoch-length 20"):
+        align(Hypnogram(stages=np.full(60, 2)), recording(40))
+
+
+def test_whole_hours_between_the_starts_point_to_time_zones():
+    night = Hypnogram(stages=np.full(200, 2), start=START, timing="clock")
+    with pytest.warns(SleepjaxWarning, match="1 h apart, as clocks in different time zones"):
+        align(night, recording(200, START + timedelta(hours=1)))

@@ -8,6 +8,8 @@ from sleepjax.core.hypnogram import Hypnogram
 from sleepjax.io.exports.common import as_hypnogram, writing
 
 _STANDARD = {"REM": "R", "unscored": "?"}
+_RECORD_BYTES = 61_440 - 2
+"""The most that EDF+ allows in a record, less the sample that closes it."""
 
 
 def write_edf_annotations(path: str | Path, hypnogram: Hypnogram | Hypnodensity) -> None:
@@ -37,4 +39,20 @@ def write_edf_annotations(path: str | Path, hypnogram: Hypnogram | Hypnodensity)
         annotations=annotations,
     )
     with writing(path) as scratch:
-        edf.write(scratch)
+        scratch.write_bytes(_in_short_records(edf.to_bytes()))
+
+
+def _in_short_records(raw: bytes) -> bytes:
+    """Deal the annotations of edfio's one record into records within the standard's size.
+
+    Records of annotations alone last no time, so each begins with the first one's time stamp.
+    """
+    header, (stamp, *annotations) = bytearray(raw[:512]), raw[512:].rstrip(b"\0").split(b"\0")
+    records = [bytearray(stamp + b"\0")]
+    for annotation in annotations:
+        if len(records[-1]) + len(annotation) >= _RECORD_BYTES:
+            records.append(bytearray(stamp + b"\0"))
+        records[-1] += annotation + b"\0"
+    n_samples = max(map(len, records)) // 2 + 1
+    header[236:244], header[472:480] = b"%-8d" % len(records), b"%-8d" % n_samples
+    return b"".join([header, *(record.ljust(2 * n_samples, b"\0") for record in records)])

@@ -1,6 +1,7 @@
 import csv
 from datetime import datetime
 
+import edfio
 import mne
 import numpy as np
 import pytest
@@ -48,6 +49,22 @@ def test_mne_reads_the_edf_annotations(tmp_path):
         *("W", "N1", "?", "N2", "N3", "R")
     ]
     np.testing.assert_allclose(annotations.onset, 30 * np.arange(6), atol=1e-6)
+
+
+@pytest.mark.parametrize("n_epochs", [1, 2880, 9000])
+def test_a_long_night_is_written_in_records_of_the_standards_size(tmp_path, n_epochs):
+    stages, path = np.random.default_rng(0).integers(0, 5, n_epochs), tmp_path / "night.edf"
+    exports.write_edf_annotations(path, Hypnogram(stages=stages, start=NIGHT.start))
+    raw = path.read_bytes()
+    n_records, size = int(raw[236:244]), 2 * int(raw[472:480])
+    assert size <= 61_440
+    assert len(raw) == 512 + n_records * size
+    assert all(raw[at:].startswith(b"+0.25\x14\x14\0") for at in range(512, len(raw), size))
+    texts = [f"Sleep stage {('W', 'N1', 'N2', 'N3', 'R')[stage]}" for stage in stages]
+    assert [note.text for note in edfio.read_edf(path).annotations] == texts
+    annotations = mne.read_annotations(path)
+    assert list(annotations.description) == texts
+    np.testing.assert_allclose(annotations.onset, 30 * np.arange(n_epochs), atol=1e-6)
 
 
 def test_mne_annotations():

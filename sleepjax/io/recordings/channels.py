@@ -17,6 +17,9 @@ from sleepjax.io.recordings.source import Source
 _PREFERRED = ("C4-M1", "C3-M2", "C4", "C3", "Fpz-Cz", "F4-M1", "F3-M2", "Cz", "F4", "F3", "Fz")
 """Central derivations show spindles and slow waves best; frontal ones come next."""
 
+_ACROSS_EARS = ("L4-R4", "L5-R5", "L3-R3", "ELB-ERB")
+"""Electrodes at one ear lie too close together to show much. These follow any on the scalp."""
+
 _REGIONS = "cfatpoi"
 _MOST = {"EEG": 3, "EOG": 2, "EMG": 1}
 _CHIN = re.compile(r"chin|ment|kinn")
@@ -34,7 +37,8 @@ class Pick:
 
 def find_channel(source: Source, wanted: str) -> Pick:
     """The signal that ``wanted`` names, or the difference of two that makes it."""
-    if pick := _find(source, _labels(source), wanted):
+    labels = _labels(source)
+    if pick := _find(source, labels, wanted) or _difference(source, labels, wanted):
         return pick
     raise InputError(
         f"{source.name} has no channel {wanted!r}, nor electrodes to derive it from. "
@@ -57,7 +61,9 @@ def eeg_candidates(source: Source) -> Iterator[Pick]:
             f"Give --channel one of: {', '.join(source.labels)}."
         )
     picks = [pick for name in _PREFERRED if (pick := _find(source, labels, name))]
-    picks += [_single(source, i) for i in rest]
+    picks += [_single(source, i) for i in rest if not labels[i].at_ear]
+    if at_ear := [_single(source, i) for i in rest if labels[i].at_ear]:
+        picks += [pick for name in _ACROSS_EARS if (pick := _find(source, labels, name))] + at_ear
     picks.sort(key=lambda pick: any(source.signals[i].bad for i, _ in pick.terms))
     seen = set()
     for pick in picks:
@@ -100,7 +106,9 @@ def _find(source: Source, labels: list[Label], wanted: str) -> Pick | None:
     if wanted in source.labels:
         return _single(source, source.labels.index(wanted))
     want = parse_label(wanted)
-    usable = {i: label for i, label in enumerate(labels) if label.is_signal}
+    # Of C4-M1 and C4-M1_CL, the one that is spelled as it was asked for comes first.
+    order = sorted(range(len(labels)), key=lambda i: labels[i].extra != want.extra)
+    usable = {i: labels[i] for i in order if labels[i].is_signal}
     spellings = {f"{prefix}{want.text}".replace(" ", "") for prefix in ("", "eeg", "eog", "emg")}
     for i, label in usable.items():
         same_sites = want.site and (label.site, label.reference) == (want.site, want.reference)
@@ -111,6 +119,8 @@ def _find(source: Source, labels: list[Label], wanted: str) -> Pick | None:
     if not want.site:
         return None
     if want.reference in COMMON_REFERENCES:
+        if want.extra and re.search("[-−–:/]", wanted) and not want.reference:
+            return None  # it may name a reference that is not known here
         return _any_reference(source, usable, want, wanted)
     return _derive(source, usable, want)
 
@@ -153,9 +163,30 @@ def _derive(source: Source, labels: dict[int, Label], want: Label) -> Pick | Non
     for i, first in labels.items():
         if (first.reference, first.site) == (want.site, want.reference):
             return Pick(name, ((i, -1),), f"Inverted {source.labels[i]!r} to make {name}.")
-    for i, first in labels.items():
-        for j, second in labels.items() if first.site == want.site else ():
-            if second.site == want.reference and second.reference == first.reference:
-                note = f"Derived {name} as {source.labels[i]!r} minus {source.labels[j]!r}."
-                return Pick(name, ((i, 1), (j, -1)), note)
+    pairs = [
+        (i, j)
+        for i, first in labels.items()
+        if first.site == want.site
+        for j, second in labels.items()
+        if (second.site, second.reference) == (want.reference, first.reference)
+    ]
+    pairs.sort(key=lambda pair: labels[pair[0]].extra != labels[pair[1]].extra)
+    return _minus(source, name, *pairs[0]) if pairs else None
+
+
+def _difference(source: Source, labels: list[Label], wanted: str) -> Pick | None:
+    """``A-B`` for any two signals of these names, whatever system names the electrodes."""
+    for dash in re.finditer("[-−–]", wanted):
+        sides = (parse_label(side).text for side in (wanted[: dash.start()], wanted[dash.end() :]))
+        first, second = (
+            [i for i, label in enumerate(labels) if label.text in (side, f"eeg {side}")]
+            for side in sides
+        )
+        if len(first) == len(second) == 1 and first != second:
+            return _minus(source, wanted, *first, *second)
     return None
+
+
+def _minus(source: Source, name: str, first: int, second: int) -> Pick:
+    note = f"Derived {name} as {source.labels[first]!r} minus {source.labels[second]!r}."
+    return Pick(name, ((first, 1), (second, -1)), note)

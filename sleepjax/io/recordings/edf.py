@@ -39,6 +39,8 @@ _FIELDS = {
     "reserved": 32,
 }
 _ANNOTATIONS = ("edf annotations", "bdf annotations")
+_VERSIONS = {b"0       ": 2, b"\xffBIOSEMI": 3}
+"""The standard version fields, and the bytes of a sample under each."""
 _CHUNK_BYTES = 2**24
 _ONSET = re.compile(rb"[+-]\d+(?:\.\d*)?(?=[\x14\x15])")
 _REMEDY = "The file is damaged; export or copy it again."
@@ -66,9 +68,10 @@ class _Records:
 
 
 def is_edf(path: Path) -> bool:
-    """Whether the file begins as EDF or BDF does, whatever its name."""
+    """Whether the file has the header of EDF or BDF, whatever its name and its version field."""
     with path.open("rb") as file:
-        return file.read(8) in (b"0       ", b"\xffBIOSEMI")
+        head = file.read(256)
+    return head[:8] in _VERSIONS or _adds_up(head)
 
 
 def is_annotations(path: Path) -> bool:
@@ -98,6 +101,11 @@ def open_edf(path: Path) -> Source:
                 f"The recording stops {np.count_nonzero(gaps_s)} time(s), for "
                 f"{gaps_s.sum():g} s in all. The gaps keep their place in time."
             )
+    if head[:8] not in _VERSIONS:
+        notes.append(
+            f"The version field is {_text(head[:8])!r} ({head[:8].hex(' ')}), not the standard's. "
+            f"The rest of the header was read as {'BDF' if records.sample_bytes == 3 else 'EDF'}."
+        )
     simulated = SIMULATOR.encode() in head[88:168]
     if simulated:
         notes.append("The signals are simulated.")
@@ -115,11 +123,29 @@ def open_edf(path: Path) -> Source:
     )
 
 
+def _adds_up(head: bytes) -> bool:
+    """Whether the header's size is the one that its number of signals gives."""
+    size, n = _text(head[184:192]), _text(head[252:256])
+    return size.isdecimal() and n.isdecimal() and int(size) == 256 * (int(n) + 1)
+
+
+def _sample_bytes(path: Path, head: bytes, fields: list[dict[str, str]], per_record: int) -> int:
+    """By the version field; if that is odd, by the file's size, or else by the digital range."""
+    if head[:8] in _VERSIONS:
+        return _VERSIONS[head[:8]]
+    n_samples = per_record * _number(path, "number of records", _text(head[236:244]))
+    is_wide = any(re.match(r"\+?\d{6}", field["digital maximum"]) for field in fields)
+    for width in (2, 3):
+        if path.stat().st_size == 256 * (len(fields) + 1) + width * n_samples and not is_wide:
+            return width
+    return 3 if is_wide or head[192:195] in (b"24B", b"BDF") else 2
+
+
 def _read_header(path: Path) -> tuple[bytes, list[dict[str, str]]]:
     with path.open("rb") as file:
         head = file.read(256)
         require(
-            len(head) == 256 and (head[:8].strip(b" \0") == b"0" or head[:1] == b"\xff"),
+            len(head) == 256 and (head[:8] in _VERSIONS or _adds_up(head)),
             f"{path} is not an EDF or BDF file: it does not begin with their header. "
             "Check that the copy or download finished.",
         )
@@ -139,8 +165,8 @@ def _read_header(path: Path) -> tuple[bytes, list[dict[str, str]]]:
 def _find_records(
     path: Path, head: bytes, fields: list[dict[str, str]]
 ) -> tuple[_Records, tuple[str, ...]]:
-    sample_bytes = 3 if head[:1] == b"\xff" else 2
     sizes = [_count(path, "number of samples", f["number of samples"]) for f in fields]
+    sample_bytes = _sample_bytes(path, head, fields, sum(sizes))
     edges = [0, *(sample_bytes * np.cumsum(sizes)).tolist()]
     duration_s = _number(path, "record duration", _text(head[244:252]))
     require(duration_s >= 1e-6 and edges[-1], f"{path} has records that hold no time. {_REMEDY}")

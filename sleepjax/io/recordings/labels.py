@@ -4,7 +4,7 @@ import functools
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 Kind = Literal["EEG", "EOG", "EMG", "other"]
@@ -16,22 +16,30 @@ COMMON_REFERENCES = ("", "ref", "le", "cle", "ler", "re", "avg", "av", "ar", "ca
 """Suffixes that name the recorder's common reference, not an electrode."""
 
 _SCALP = r"(?:fp|af|fc|ft|cp|tp|po|f|c|t|p|o|i)(?:z|10|[1-9])"
-_SITE = rf"{_SCALP}|[ma][12]|e[12]|[lr]oc"
-_DERIVATION = re.compile(
-    rf"({_SITE}) ?([ma]1 ?[ma]?2|{_SITE}|{'|'.join(COMMON_REFERENCES)})"
-    r"(?: (?:\d|eeg ?\d|bp|raw|filt\w*))?"
-)
+_EAR = r"[lr](?:10|0?[1-9])[ab]?|e[lr][abceikt]"
+"""cEEGrid's electrodes around the ear, and those of an earpiece."""
+_SITE = rf"{_SCALP}|[ma][12]|e[12]|[lr]oc|{_EAR}"
+_LINKED = r"[ma]1 ?[ma]?2"
+_BIPOLAR = re.compile(rf"\b({_SITE}) ?({_LINKED}\b|{_SITE})(?:\b|(?<=\d)(?=[a-z]))")
+_UNIPOLAR = re.compile(rf"({_SITE}) ?({'|'.join(COMMON_REFERENCES)})\b")
+_NAMED_REFERENCE = re.compile(r"(?<=[\dz]) ?[-:/] ?([a-z][^\W_]*)")
 _SYNONYMS = {"loc": "e1", "roc": "e2", "t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-_PREFIX = re.compile(r"^(?:(?:eeg|eog|psg|pol|hb|ch)(?: ?\d+ | ?))+|(?: eeg| eog)$")
+_PREFIX = re.compile(
+    r"^(?:(?:eeg|eog|exg|psg|pol|hb|raw|channel|chan|ch)(?: ?\d+ | ?)|\d+ )+|(?: eeg| eog)$"
+)
+_UNIT = re.compile(r"(?: (?:in )?|(?<=\d))(?:[uμnm]|micro|milli)?v(?:olts?)?$")
 _NOT_A_SIGNAL = re.compile(
-    r"imp(?:\b|e|\W)|ohm|mark|event|trig|status|annot|\bsti\b|qual|\b(?:off|offset|sqi)\b"
-    r"|widerstand|batt|\d [zq]$"
+    r"imp(?:\b|e|\W|\w ?dan)|ohm|mark|event|trig|status|annot|\bsti\b|qual|widerstand|batt"
+    r"|\d [zqω]$|\b(?:off|offset|sqi|[ce]q|hsi|kω)\b"
+)
+_COMPUTED = re.compile(
+    r"\b(?:delta|theta|alpha|sigma|beta|gamma|pow|power|psd|fft|rms|swa|env|envelope|mask)\b"
 )
 _EMG = re.compile(r"emg|chin|ment[ao]|kinn|\bleg|\b[lr] ?leg|tibial")
 _EOG = re.compile(r"eog|\b[lr]oc\b|\beye")
 _BODY = re.compile(
     r"e[ck]g|resp|flow|thor|abd|chest|s[ap]o2|pleth|pulse|heart|\bh ?r\b|temp|snor|pos|light"
-    r"|\bacc|axis|gyro|volt|press|sound|audio|therm|\bsat|\b(?:delta|theta|alpha|beta)\b"
+    r"|\bacc|axis|gyro|volt|press|sound|audio|therm|\bsat"
 )
 _SIDES = {"l": "e1", "left": "e1", "r": "e2", "right": "e2", "leog": "e1", "reog": "e2"}
 
@@ -46,6 +54,8 @@ class Label:
         Lower case, without accents or punctuation.
     site, reference : str
         Electrodes, or empty if the label names none.
+    extra : str
+        The words around the electrodes, such as ``cl`` in ``C4-M1_CL``. They change neither.
     known : bool
         False if the label does not tell what was measured.
     is_signal : bool
@@ -56,8 +66,13 @@ class Label:
     kind: Kind = "other"
     site: str = ""
     reference: str = ""
+    extra: str = ""
     known: bool = True
     is_signal: bool = True
+
+    @property
+    def at_ear(self) -> bool:
+        return bool(re.fullmatch(_EAR, self.site))
 
 
 def channel_kind(label: str) -> Kind:
@@ -79,20 +94,21 @@ def parse_label(label: str) -> Label:
         return Label(text, is_signal=False)
     if _EMG.search(text):
         return Label(text, "EMG")
-    bare = _PREFIX.sub("", text)
-    if match := _DERIVATION.fullmatch(bare):
-        site, reference = map(_electrode, match.groups())
+    if _COMPUTED.search(text):
+        return Label(text)
+    bare = _PREFIX.sub("", _UNIT.sub("", text))
+    if found := _electrodes(bare, plain.casefold()):
+        site, reference, extra = found
         if site in MASTOIDS and re.fullmatch(_SCALP, reference):
-            return Label(text, "EEG", site, reference)
+            return Label(text, "EEG", site, reference, extra)
         eye = site in ("e1", "e2") or _EOG.search(text)
-        return Label(
-            text, "EOG" if eye else "other" if site in MASTOIDS else "EEG", site, reference
-        )
+        kind: Kind = "EOG" if eye else "other" if site in MASTOIDS else "EEG"
+        return Label(text, kind, site, reference, extra)
     if _EOG.search(text):
         return Label(text, "EOG", _SIDES.get(bare.split(" ")[0], ""))
     if _BODY.search(text):
         return Label(text)
-    if "eeg" in text or re.match(rf"(?:{_SCALP})\b", bare):
+    if "eeg" in text:
         return Label(text, "EEG")
     return Label(text, known=False)
 
@@ -110,10 +126,36 @@ def parse_montage(labels: Sequence[str]) -> list[Label]:
         if key in implied:
             meant = parse_label(implied[key])
             parsed[i] = Label(parsed[i].text, "EEG", meant.site, meant.reference)
+    if sum(label.at_ear for label in parsed) < 3:  # L1 and R1 alone may as well be the legs
+        return [
+            replace(label, kind="other", known=False)
+            if label.at_ear and not label.reference and "eeg" not in label.text
+            else label
+            for label in parsed
+        ]
     return parsed
 
 
+def _electrodes(bare: str, spelled: str) -> tuple[str, str, str] | None:
+    """The site, its reference and the other words, from a label without its prefix and unit."""
+    match = _BIPOLAR.search(bare) or _UNIPOLAR.match(bare)
+    if not match:
+        return None
+    site, reference = map(_electrode, match.groups())
+    before, after = bare[: match.start()].strip(), bare[match.end() :].strip()
+    # Two electrodes are proof enough, whatever follows them. One is not: "O2 Sat".
+    if _BODY.search(before if match.re is _BIPOLAR else after):
+        return None
+    if match.re is _UNIPOLAR and (later := re.search(rf"\b(?:{_SITE})\b", after)):
+        return site, _electrode(later[0]), after  # C4_CL-M1_CL
+    word, _, rest = after.partition(" ")
+    if not reference and word in _NAMED_REFERENCE.findall(spelled):
+        return site, word, rest  # C4-Nose
+    return site, reference, f"{before} {after}".strip()
+
+
 def _electrode(name: str) -> str:
-    if re.fullmatch(r"[ma]1 ?[ma]?2", name):
+    if re.fullmatch(_LINKED, name):
         return "m1m2"
+    name = re.sub(r"^([lr])0", r"\1", name)
     return f"m{name[1]}" if name in ("a1", "a2") else _SYNONYMS.get(name, name)

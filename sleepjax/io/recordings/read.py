@@ -1,12 +1,13 @@
 """One function that reads the wanted channels of any recording."""
 
+import contextlib
 import dataclasses
 import functools
 import itertools
 import numbers
 import operator
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,21 +16,24 @@ import numpy as np
 from sleepjax.core import InputError, Recording
 from sleepjax.core.errors import require, warn
 from sleepjax.core.filtering import bridge, resample, runs
+from sleepjax.core.liveness import pick_live
 from sleepjax.io.recordings.arrays import open_array, open_recording
 from sleepjax.io.recordings.channels import Pick, eeg_candidates, find_channel
 from sleepjax.io.recordings.dreem import open_dreem
 from sleepjax.io.recordings.edf import is_edf, open_edf
 from sleepjax.io.recordings.labels import channel_kind
 from sleepjax.io.recordings.mne_raw import open_raw, open_with_mne
-from sleepjax.io.recordings.source import MAX_SFREQ, Source, check_size
-from sleepjax.io.recordings.units import MICROVOLTS, require_unit, settle_unit, spreads
+from sleepjax.io.recordings.source import MAX_SFREQ, Signal, Source, check_size
+from sleepjax.io.recordings.text import samples
+from sleepjax.io.recordings.units import MICROVOLTS, require_unit, settle_unit
 
 READERS = {
     **dict.fromkeys((".edf", ".bdf", ".rec"), open_edf),
     **dict.fromkeys((".h5", ".hdf5"), open_dreem),
     **dict.fromkeys((".fif", ".vhdr", ".set", ".gdf", ".cnt", ".mff", ".lay"), open_with_mne),
 }
-"""The suffixes by which recordings are found in a folder. MNE is tried on any other file."""
+"""The suffixes by which recordings are found in a folder; samples in text are found by their
+content. MNE is tried on any other file."""
 
 _MAX_TRIES = 6
 
@@ -47,8 +51,8 @@ def read_recording(
     Parameters
     ----------
     source : path, mne.io.Raw, array or Recording
-        EDF, EDF+, BDF, ``.rec``, Dreem's HDF5 or any file that MNE reads. An array has shape
-        (n_times,) or two axes, of which the longer is time.
+        EDF, EDF+, BDF, ``.rec``, Dreem's HDF5, samples in CSV or text, or any file that MNE reads.
+        An array has shape (n_times,) or two axes, of which the longer is time.
     channels : str or sequence of str, optional
         Matched across case, prefixes, A1/M1 and reference suffixes, or derived from single
         electrodes. By default, the best EEG. After an array, a number here is its ``sfreq``.
@@ -56,7 +60,8 @@ def read_recording(
         ``"uV"``, ``"mV"`` or ``"V"``, in place of what the source says. By default, a blank or
         implausible unit is inferred from the amplitude.
     sfreq, ch_names : optional
-        An array's sampling rate in Hz, and its channels' labels.
+        An array's sampling rate in Hz, and its channels' labels. Samples in text may be given a
+        rate too.
 
     Returns
     -------
@@ -94,8 +99,9 @@ def open_source(
     is_path, is_raw = isinstance(source, str | os.PathLike), hasattr(source, "first_samp")
     if not (is_path or is_raw or isinstance(source, Recording)):
         return open_array(source, sfreq, ch_names)
+    is_text = is_path and Path(source).suffix.lower() in samples.SUFFIXES
     require(
-        sfreq is None and ch_names is None,
+        (sfreq is None or is_text) and ch_names is None,
         "sfreq and ch_names describe an array. A file, a Raw or a Recording has its own.",
     )
     if not is_path:
@@ -109,7 +115,9 @@ def open_source(
             f"{path} is a folder. Give a recording in it.",
         )
         require(path.is_dir() or path.is_file(), f"{path} is not a regular file. Save it as one.")
-        return (reader or (open_edf if path.is_file() and is_edf(path) else open_with_mne))(path)
+        if not reader and path.is_file() and is_edf(path):
+            return open_edf(path)
+        return samples.open_text(path, sfreq) if is_text else (reader or open_with_mne)(path)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from error
 
@@ -131,31 +139,48 @@ def load_channels(
             len({pick.terms for pick in picks}) == len(picks),
             f"{source.name}: {', '.join(names)} name one channel twice. Give each once.",
         )
-        return _load(source, picks, unit, check, ())
+        return _load(source, picks, unit, check)
     return _load_best(source, unit, check)
 
 
 def _load_best(source: Source, unit: str | None, check: bool) -> Recording:
-    """The first EEG that can be read and is not mostly flat; failing that, the first."""
-    first: Recording | InputError | None = None
-    passed: list[str] = []
-    for pick in itertools.islice(eeg_candidates(source), _MAX_TRIES):
-        others = f" ({', '.join(passed)}: mostly flat or unreadable)" if passed else ""
-        chosen = f"Chose {pick.name!r} as the best EEG channel{others}."
-        try:
-            recording = _load(source, [pick], unit, check, (chosen,))
-        except InputError as error:
-            first = first or error
-        else:
-            x = recording.data[:, 0]
-            if np.mean(spreads(x, recording.sfreq) > 0) > 0.5 * np.isfinite(x).mean():
-                return recording
-            first = first or recording
-        passed.append(pick.name)
-    if isinstance(first, Recording):
-        return first
-    labels = ", ".join(source.labels)
-    raise first or InputError(f"{source.name} has no EEG. Give --channel one of: {labels}.")
+    """The first EEG that can be read and has a good signal; failing that, the least bad."""
+    picks = list(itertools.islice(eeg_candidates(source), _MAX_TRIES))
+    errors: dict[str, InputError] = {}
+    dead: dict[str, str] = {}
+
+    def readable() -> Iterator[Recording]:
+        for pick in picks:
+            try:
+                recording = _load(source, [pick], unit, check)
+                if fault := _dead_electrode(source, pick, recording):
+                    dead[pick.name] = fault
+                else:
+                    yield recording
+            except InputError as error:
+                errors[pick.name] = error
+
+    best, passed = pick_live(readable()) if len(picks) > 1 else (next(readable(), None), {})
+    if best is None:
+        labels = ", ".join(source.labels)
+        fallback = InputError(f"{source.name} has no EEG. Give --channel one of: {labels}.")
+        raise next(iter(errors.values()), fallback)
+    names = [pick.name for pick in picks]
+    faults = {**dict.fromkeys(errors, "unreadable"), **dead, **passed}
+    before = [f"{n}: {faults[n]}" for n in names[: names.index(best.ch_names[0])] if n in faults]
+    why = f" ({'; '.join(before)})" if before else ""
+    chosen = f"Chose {best.ch_names[0]!r} as the best EEG channel{why}."
+    return dataclasses.replace(best, notes=(chosen, *best.notes))
+
+
+def _dead_electrode(source: Source, pick: Pick, derived: Recording) -> str:
+    """Why a derivation holds only its reference's signal, if it does."""
+    if len(pick.terms) < 2:
+        return ""
+    label = source.labels[pick.terms[0][0]]
+    alone = _load(source, [Pick(label, pick.terms[:1])], None, check=True)
+    fault = pick_live([alone, derived])[1].get(label)
+    return f"{label} is {fault}" if fault in ("flat", "disconnected") else ""
 
 
 def _pick_again(recording: Recording, source: Source, channels: Any, unit: str | None) -> Recording:
@@ -169,9 +194,7 @@ def _pick_again(recording: Recording, source: Source, channels: Any, unit: str |
     return dataclasses.replace(picked, units=units, name=recording.name)
 
 
-def _load(
-    source: Source, picks: list[Pick], unit: str | None, check: bool, chosen: tuple[str, ...]
-) -> Recording:
+def _load(source: Source, picks: list[Pick], unit: str | None, check: bool) -> Recording:
     used = [source.signals[i] for pick in picks for i, _ in pick.terms]
     for signal in used:
         require(
@@ -187,7 +210,7 @@ def _load(
     duration_s = max(signal.n_times / signal.sfreq for signal in used)
     check_size(source.name, duration_s, duration_s * sfreq * len(picks))
     n_times = round(duration_s * sfreq)
-    notes = [*chosen, *(pick.note for pick in picks), *source.notes, *source.damage]
+    notes = [*(pick.note for pick in picks), *source.notes, *source.damage]
     columns, units = [], []
     for pick in picks:
         terms = []
@@ -197,11 +220,7 @@ def _load(
                 x = signal.load()
                 x[np.isinf(x)] = np.nan
                 is_brain = check and channel_kind(pick.name) in ("EEG", "EOG")
-                found, note = (
-                    (unit, "")
-                    if unit
-                    else settle_unit(x, signal.sfreq, signal.unit, signal.label, is_brain=is_brain)
-                )
+                found, note = (unit, "") if unit else _unit_of(source, signal, x, is_brain)
                 x *= np.float32(sign * MICROVOLTS[found])
             notes.append(note)
             if signal.sfreq != sfreq:
@@ -218,6 +237,18 @@ def _load(
         units=tuple(units),
         notes=tuple(dict.fromkeys(filter(None, notes))),
     )
+
+
+def _unit_of(source: Source, signal: Signal, x: np.ndarray, is_brain: bool) -> tuple[str, str]:
+    def peers() -> Iterator[np.ndarray]:
+        for other in source.signals:
+            alike = (other.unit, other.sfreq) == (signal.unit, signal.sfreq)
+            if alike and other is not signal and channel_kind(other.label) == "EEG":
+                with contextlib.suppress(InputError):
+                    yield other.load()
+
+    few = itertools.islice(peers(), 3)
+    return settle_unit(x, signal.sfreq, signal.unit, signal.label, is_brain=is_brain, peers=few)
 
 
 def _at_rate(x: np.ndarray, sfreq: float, new_sfreq: float, n_times: int) -> np.ndarray:

@@ -154,3 +154,13 @@ def test_memory_follows_the_wanted_channel_and_not_the_file(tmp_path):
         assert tracemalloc.get_traced_memory()[1] < path.stat().st_size / 4
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("version", [b"1.0     ", b"\0" * 8, b"\xff0      ", b"EDF+\xe9   "])
+@pytest.mark.parametrize("is_bdf", [False, True])
+def test_an_odd_version_field_does_not_change_the_samples(tmp_path, version, is_bdf):
+    file, signal = (edfio.Bdf, edfio.BdfSignal) if is_bdf else (edfio.Edf, edfio.EdfSignal)
+    file([signal(noise(60), 10, label="C3", physical_dimension="uV")]).write(tmp_path / "a.dat")
+    night = read_recording(patched(tmp_path / "a.dat", 0, version))
+    np.testing.assert_allclose(night.data[:, 0], noise(60), atol=0.01)
+    assert "version field" in night.notes[-1]

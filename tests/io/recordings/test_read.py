@@ -41,6 +41,20 @@ def read(labels, wanted=None):
         (["EEG marker", "C4 Impedance", "O1-M2", "EOG E1-M2"], None, [0, 0, 1, 0]),
         (["O2-M1", "F4-M1", "C3-M2"], None, [0, 0, 1]),
         (["EEG Pz-Oz", "EEG Fpz-Cz"], None, [0, 1]),
+        (["C4-M1_CL", "C4-M1"], "c4-m1", [0, 1]),
+        (["C4-M1", "C4-M1_CL"], "c4-a1_cl", [0, 1]),
+        (["C4 (uV)", "A1 (uV)"], "C4-M1", [1, -1]),
+        (["C4_CL", "M1", "M1_CL"], "C4-M1", [1, 0, -1]),
+        (["C4_CL-M1_CL", "M1"], "C4-M1", [1, 0]),
+        (["C4 ImpÃ©dance", "C4uV", "O1"], None, [0, 1, 0]),
+        (["O1-M2", "C4-Nose"], None, [0, 1]),
+        (["CQ_C4", "Alpha_C4", "C4-M1 SWA", "O1"], None, [0, 0, 0, 1]),
+        (["EEG R04a", "EEG L04a", "EEG L01"], "L4A-R4A", [-1, 1, 0]),
+        (["L1", "L4", "R4", "R8"], None, [0, 1, -1, 0]),
+        (["L1", "L4", "R4", "O1"], None, [0, 0, 0, 1]),
+        (["ELA", "ERB", "ELB"], "ELA-ERB", [1, -1, 0]),
+        (["L1", "R1", "EEG"], None, [0, 0, 1]),
+        (["LB", "RT"], "lb-rt", [1, -1]),
     ],
 )
 def test_a_channel_is_found_or_derived(labels, wanted, signs):
@@ -54,6 +68,8 @@ def test_a_channel_is_found_or_derived(labels, wanted, signs):
         (["C4-M2", "C3-M2"], "C4-M1"),
         (["C4-REF", "A1-LE"], "C4-M1"),
         (["C4-M1 (Imp)", "ECG"], "C4-M1"),
+        (["C4-M2_CL", "C4-Nose_CL", "M1"], "C4-M1"),
+        (["C4-M1"], "C4-Nose"),
         (["C4 Impédance", "Event marker", "O2 Sat", "C4-M1 Z", "EEG Delta"], None),
     ],
 )
@@ -61,6 +77,18 @@ def test_no_other_channel_is_taken_in_its_place(labels, wanted):
     with pytest.raises(InputError) as error:
         read(labels, wanted)
     assert ", ".join(labels) in str(error.value)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        *("{}_CL", "{}CL", "{} (uV)", "{} [µV]", "{} (microvolts)", "{}-0", "{}_post", "{}.filt"),
+        *("EEG {} 0.3-35Hz", "RAW_{}", "clean_{}", "3: {}"),
+    ],
+)
+def test_words_around_a_derivation_do_not_change_its_electrodes(form):
+    labels = ["O1-M2", form.format("C4-M1")]
+    assert read(labels).ch_names == read(labels, "C4-A1").ch_names == (labels[1],)
 
 
 def test_a_flat_favourite_is_passed_over_and_the_choice_is_told():
@@ -89,6 +117,28 @@ def test_a_blank_or_implausible_unit_is_inferred_and_told(tmp_path, stated, true
     night = read_recording(path)
     assert night.data.std() == pytest.approx(40, rel=0.1)
     assert any("assumed" in note for note in night.notes) == (stated != true)
+
+
+def brain(seconds, seed=0):
+    """Red noise of about 25 µV at 100 Hz."""
+    return np.convolve(noise(seconds, 100, seed), 0.4 * 0.95 ** np.arange(100), "same")
+
+
+@pytest.mark.parametrize("stated", ["uV", ""])
+@pytest.mark.parametrize("dead", ["flicker", "noise", "two thirds"])
+def test_a_dead_channel_is_not_taken_for_another_unit(tmp_path, stated, dead):
+    x = noise(90, 100) / 400
+    x = np.round(x * 15) / 30 if dead == "flicker" else x
+    x[6000:] = brain(30) if dead == "two thirds" else x[6000:]
+    signals = {"C4": x} if dead == "flicker" else {"C4": x, "C3": brain(90)}
+    path = write_edf(tmp_path / "a.edf", signals, sfreq=100, unit=stated)
+    np.testing.assert_allclose(read_recording(path, "C4").data[:, 0], x, atol=0.01)
+
+
+def test_a_derivation_from_a_dead_electrode_is_passed_over():
+    data = np.stack([np.zeros(9000), *(brain(90, seed) for seed in range(3))], 1)
+    night = read_recording(data, sfreq=100, ch_names=["C4", "M1", "C3", "M2"])
+    assert night.notes[0] == "Chose 'C3-M2' as the best EEG channel (C4-M1: C4 is flat)."
 
 
 def test_the_users_unit_overrides(tmp_path):

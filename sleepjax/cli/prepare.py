@@ -3,7 +3,7 @@
 import sys
 from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import tyro
 
@@ -18,6 +18,9 @@ def prepare(
     sfreq: float | None = None,
     unit: str | None = None,
     codes: str | None = None,
+    epoch_length: float | None = None,
+    times: Literal["onsets", "ends"] | None = None,
+    encoding: str | None = None,
     preprocess: str = "default",
     trim_wake_min: float | None = None,
     drop_last: int = 0,
@@ -42,6 +45,12 @@ def prepare(
         The unit of the files' values (uV, mV or V), in place of what they say.
     codes
         What integer stages mean: a scheme (yasa, isruc, nsrr, ucddb...) or 0=W,1=REM,2=N1,...
+    epoch_length
+        Seconds that each line of a scoring stands for, where its file does not say.
+    times
+        Whether a scoring's times are those at which its stages begin, or end.
+    encoding
+        That of the scoring files and the manifest, such as cp1251. By default it is detected.
     preprocess
         A preset (default, none, or a paper's), or a TOML file of changes to one.
     trim_wake_min
@@ -57,6 +66,8 @@ def prepare(
     import numpy as np
 
     from sleepjax.core import Flag
+    from sleepjax.core.stages import is_sound
+    from sleepjax.data.cohort_quality import describe_quality
     from sleepjax.data.prepare import prepare as run
 
     store = run(
@@ -67,6 +78,9 @@ def prepare(
         sfreq=sfreq,
         unit=unit,
         codes=codes,
+        epoch_length_s=epoch_length,
+        times=times,
+        encoding=encoding,
         preprocess=preprocess,
         trim_wake_min=trim_wake_min,
         drop_last=drop_last,
@@ -85,9 +99,12 @@ def prepare(
         print(f"{sum(counts)} scored: {'  '.join(stages)}  unscored {unscored}")
     else:
         print("No scoring: the store can be adapted to, but not trained or evaluated on.")
-    if store.flags.any():
-        flags = (f"{str(f.name).lower()} {np.count_nonzero(store.flags & f.value)}" for f in Flag)
+    spoiled = store.flags[~is_sound(store.flags)]
+    if len(spoiled):
+        found = {str(flag.name).lower(): np.count_nonzero(spoiled & flag.value) for flag in Flag}
+        flags = (f"{name} {n}" for name, n in found.items() if n)
         print(f"Flagged, and left out of the training loss: {'  '.join(flags)}")
+    print("\n".join(describe_quality(store)))
 
 
 def _print_notes(notes: dict[str, tuple[str, ...]], limit: int = 12) -> None:

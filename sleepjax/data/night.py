@@ -5,10 +5,11 @@ import threading
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
-from sleepjax.core import EPOCH_S, UNSCORED, InputSpec, Recording, SleepjaxWarning
+from sleepjax.core import EPOCH_S, UNSCORED, InputError, InputSpec, Recording, SleepjaxWarning
 from sleepjax.core.errors import require
 from sleepjax.data.cutting import sleep_span
 from sleepjax.data.labels import read_labels
@@ -16,12 +17,15 @@ from sleepjax.data.preprocess import Preprocess, require_epochs
 from sleepjax.data.quality import assess_features
 from sleepjax.data.writer import NightArrays
 from sleepjax.evaluation.consensus import soft_consensus
+from sleepjax.evaluation.signal_quality import summarize_quality
 from sleepjax.io.layouts.base import NightFiles
 from sleepjax.io.layouts.npz import Epochs, read_epochs
 from sleepjax.io.recordings.arrays import open_array
+from sleepjax.io.recordings.parts import Joined, duration_s, join
 from sleepjax.io.recordings.read import load_channels, open_source
 from sleepjax.io.recordings.source import check_size
-from sleepjax.io.scoring.codes import parse_codes, stages_of, unknown_label
+from sleepjax.io.scoring.codes import Codes, parse_codes, stages_of, unknown_label
+from sleepjax.io.scoring.read import read_scoring
 
 _WARNINGS = threading.Lock()
 """Held while warnings are caught, which only one thread at a time can do."""
@@ -44,6 +48,18 @@ class Settings:
     trim_wake_min: float | None
     drop_last: int
     soft: bool
+    epoch_length_s: float | None = None
+    times: Literal["onsets", "ends"] | None = None
+    encoding: str | None = None
+
+    @property
+    def scoring_options(self) -> dict[str, Any]:
+        """The keywords of ``read_scoring`` that settle what a file leaves open."""
+        return {
+            "epoch_length_s": self.epoch_length_s,
+            "times": self.times,
+            "encoding": self.encoding,
+        }
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -61,14 +77,17 @@ def prepare_night(files: NightFiles, settings: Settings) -> Prepared:
     require(not files.problem, files.problem)
     if files.recording.suffix.lower() == ".npz":
         return _from_epochs(files, settings)
-    source = open_source(files.recording)
+    codes = files.codes or settings.codes or files.usual_codes
+    joined = _open(files, codes, settings)
+    source = joined.source
     channels, unit = files.channels or settings.channels, files.unit or settings.unit
     recording = load_channels(source, channels, unit)
     require_epochs(recording)
     with _WARNINGS, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SleepjaxWarning)
-        codes = files.codes or settings.codes or files.usual_codes
-        labels = read_labels(files, recording, codes, annotated=source.annotated)
+        labels = read_labels(
+            files, recording, codes, annotated=source.annotated, **settings.scoring_options
+        )
     doubts = [*source.damage, *(str(w.message) for w in caught if w.category is SleepjaxWarning)]
     pages, y = labels.pages, labels.y
     keep = _kept(files, settings, y, pages.page_s)
@@ -78,18 +97,57 @@ def prepare_night(files: NightFiles, settings: Settings) -> Prepared:
         notes.append(
             f"Epochs follow the scorer's {pages.page_s:g}-s pages from {pages.begin_s:g} s."
         )
+    index = np.arange(keep.start, keep.stop)
+    for start_s, stop_s in joined.breaks:  # the pages that lie between two files have no row
+        onsets_s = pages.begin_s + index * pages.page_s
+        rows = (onsets_s < start_s - 1) | (onsets_s + pages.page_s > stop_s + 1)
+        x, flags, index = x[rows], flags[rows], index[rows]
     arrays = NightArrays(
         name=files.name,
         subject=files.subject,
         x=x,
-        y=y[keep],
+        y=y[index],
         flags=flags,
-        epoch_index=np.arange(keep.start, keep.stop),
-        annotations={"soft": soft_consensus(pages.stages[:, keep])} if settings.soft else {},
+        epoch_index=index,
+        annotations={"soft": soft_consensus(pages.stages[:, index])} if settings.soft else {},
         notes=tuple(notes),
     )
     prepared = _of_waveforms(arrays, recording, settings, doubts)
     return dataclasses.replace(prepared, simulated=source.simulated)
+
+
+def _open(files: NightFiles, codes: Codes, settings: Settings) -> Joined:
+    """The night's signals. Breaks between its files are closed if the scorer's program did so."""
+    parts = [open_source(file) for file in (files.recording, *files.parts)]
+    if not files.parts:
+        return Joined(parts[0], ())
+    joined = join(parts)
+    paused_s = sum(stop - start for start, stop in joined.breaks)
+    if paused_s < EPOCH_S / 2 or not files.scoring_files:
+        return joined
+    with _WARNINGS, warnings.catch_warnings():
+        warnings.simplefilter("ignore", SleepjaxWarning)  # they come when it is read again
+        try:
+            scoring = read_scoring(files.scoring_files[0], codes=codes, **settings.scoring_options)
+        except InputError:
+            return joined
+    # What the scoring has beyond the recorded time: nothing if it skips the breaks, else them.
+    beyond_s = scoring.offset_s + len(scoring) * scoring.epoch_s - sum(map(duration_s, parts))
+    if scoring.timing == "clock" or abs(beyond_s - paused_s) <= min(abs(beyond_s), EPOCH_S):
+        return joined
+    skips = abs(beyond_s) < min(EPOCH_S * len(parts), paused_s / 2)
+    joined = join(parts, keep_breaks=not skips)
+    doubt = (
+        f"The files of {files.name} have {paused_s:g} s between them, and {scoring.name} "
+        + (
+            "is as long as the files alone. It was taken to skip that time."
+            if skips
+            else "fits their length neither with nor without. It was taken to count that time."
+        )
+        + " If that is wrong, give each file its own scoring."
+    )
+    source = dataclasses.replace(joined.source, damage=(*joined.source.damage, doubt))
+    return Joined(source, joined.breaks)
 
 
 def _kept(files: NightFiles, settings: Settings, y: np.ndarray, page_s: float) -> slice:
@@ -178,6 +236,8 @@ def _of_waveforms(
             f"Consider --sfreq {recording.sfreq:g}."
         )
     assert arrays.flags is not None
-    if np.mean(arrays.flags != 0) > 0.5:
-        doubts.append(f"{recording.name} is mostly flat, clipped or missing. Try another channel.")
+    if (quality := summarize_quality(arrays.flags)).grade == "unusable":
+        doubts.append(
+            f"{recording.name} is mostly flat, clipped, missing or noisy. {quality.verdict}"
+        )
     return Prepared(arrays=arrays, spec=spec, doubts=tuple(dict.fromkeys(doubts)))

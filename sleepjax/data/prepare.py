@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -21,9 +21,11 @@ from sleepjax.data.store import INDEX, Store
 from sleepjax.data.writer import StoreWriter
 from sleepjax.io.layouts.base import NightFiles, some
 from sleepjax.io.layouts.find import find_nights
+from sleepjax.io.layouts.people import lookalikes
 from sleepjax.io.recordings.labels import parse_label
 from sleepjax.io.recordings.units import require_unit
 from sleepjax.io.scoring.codes import Codes, parse_codes
+from sleepjax.io.scoring.options import Options
 
 _MAX_WORKERS = 8
 _MAX_LISTED = 10
@@ -38,6 +40,9 @@ def prepare(
     sfreq: float | None = None,
     unit: str | None = None,
     codes: Codes = None,
+    epoch_length_s: float | None = None,
+    times: Literal["onsets", "ends"] | None = None,
+    encoding: str | None = None,
     preprocess: str | Path | Mapping[str, Any] | Preprocess = "default",
     trim_wake_min: float | None = None,
     drop_last: int = 0,
@@ -66,6 +71,12 @@ def prepare(
         The unit of the files' values, in place of what they say.
     codes : str or mapping, optional
         What the integers in the scoring files mean, such as ``"isruc"`` or ``"0=W,1=REM,..."``.
+    epoch_length_s : float, optional
+        Seconds that each line of a scoring stands for, where its file does not say.
+    times : {"onsets", "ends"}, optional
+        Whether a scoring's times are those at which its stages begin, or end.
+    encoding : str, optional
+        That of the scoring files and the manifest, such as ``"cp1251"``. By default it is detected.
     preprocess : str, path, mapping or Preprocess
         A key of :data:`~sleepjax.data.preprocess.PRESETS`, or a TOML file of changes to one.
         Feature vectors are stored as they are.
@@ -85,7 +96,8 @@ def prepare(
     require(workers is None or workers >= 1, f"workers must be at least 1, got {workers}.")
     require(drop_last >= 0, f"drop_last must not be negative, got {drop_last}.")
     require((trim_wake_min or 0) >= 0, f"trim_wake_min must be 0 or more, got {trim_wake_min}.")
-    layout, nights = find_nights(source, layout)
+    Options(legend={}, epoch_s=epoch_length_s, times=times, encoding=encoding)  # checks them
+    layout, nights = find_nights(source, layout, encoding=encoding)
     settings = Settings(
         channels=(channels,) if isinstance(channels, str) else tuple(channels or ()),
         unit=None if unit is None else require_unit(unit),
@@ -94,12 +106,17 @@ def prepare(
         trim_wake_min=trim_wake_min,
         drop_last=drop_last,
         soft=any(len(night.scorings) > 1 for night in nights),
+        epoch_length_s=None if epoch_length_s is None else float(epoch_length_s),
+        times=times,
+        encoding=encoding,
     )
     options = {**to_dict(settings), "layout": layout, "trim_wake_min": str(trim_wake_min)}
-    stamps = {night.name: _stamp(night, options) for night in nights}
-    request = {"options": options, "files": _hash(stamps)}
     with StoreWriter(out) as writer:
         old = writer.existing()
+        if old is not None and not overwrite:
+            options = _as_known(options, old.get("prepared", {}).get("options", options))
+        stamps = {night.name: _stamp(night, options) for night in nights}
+        request = {"options": options, "files": _hash(stamps)}
         if old is not None and not overwrite:
             made = old.get("prepared", {})
             changes = differences(made.get("options"), options) if made else []
@@ -181,7 +198,7 @@ def _append(writer: StoreWriter, night: Prepared, files: NightFiles, stamp: str)
     origin = {
         "name": files.name,
         "stamp": stamp,
-        "doubts": night.doubts,
+        "doubts": (*night.doubts, *filter(None, [files.doubt])),
         "other_channels": night.spec.ch_names if differs else (),
         "simulated": night.simulated,
         "scored": bool(np.any(night.arrays.y != UNSCORED)),
@@ -204,6 +221,11 @@ def _doubts(writer: StoreWriter) -> list[str]:
             f"The first night was read from {', '.join(_spec(writer).ch_names)}, and these from "
             f"other channels: {some(odd)}. Give --channel to insist on one.",
         )
+    doubts[:0] = [
+        f"{' and '.join(map(repr, names))} were taken for different people. If they are one, "
+        "spell them alike, or that person can be on both sides of a fold."
+        for names in lookalikes(entry["subject"] for entry in writer.entries)
+    ]
     bare = [origin["name"] for origin in origins if not origin["scored"]]
     if 0 < len(bare) < len(origins):
         doubts.insert(0, f"These nights have no scoring, and are stored unlabelled: {some(bare)}.")
@@ -226,11 +248,19 @@ def _derivations(spec: InputSpec) -> list[tuple[str, str]]:
     ]
 
 
+def _as_known(options: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str, Any]:
+    """``options`` without those that are unset, and newer than the store that has ``known``."""
+    return {
+        name: _as_known(value, known.get(name, {})) if name == "preprocess" else value
+        for name, value in options.items()
+        if name in known or value
+    }
+
+
 def _stamp(night: NightFiles, options: Mapping[str, Any]) -> str:
     """A hash that changes with a night's files, or with what is done to them."""
-    found = [
-        path.stat() for path in (night.recording, *night.scoring_files) if os.access(path, os.F_OK)
-    ]
+    paths = (night.recording, *night.parts, *night.scoring_files)
+    found = [path.stat() for path in paths if os.access(path, os.F_OK)]
     return _hash((night, options, [(stat.st_size, stat.st_mtime_ns) for stat in found]))
 
 

@@ -134,7 +134,7 @@ class Store:
         return y is not None and any((y[night.rows] != UNSCORED).any() for night in self.nights)
 
     def has_signal(self, rows: np.ndarray | slice) -> np.ndarray:
-        """False for each flat or missing epoch among ``rows``."""
+        """False for each epoch among ``rows`` that is flat, missing or otherwise ruined."""
         return (self.flags[rows] & NO_SIGNAL) == 0
 
     def select(self, subjects: Iterable[str]) -> "Store":

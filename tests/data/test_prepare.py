@@ -4,6 +4,7 @@ import contextlib
 import csv
 import json
 import shutil
+import sys
 import tracemalloc
 import warnings
 from collections import defaultdict
@@ -13,6 +14,7 @@ import numpy as np
 import pytest
 
 from sleepjax.core import Flag, InputError, SleepjaxWarning
+from sleepjax.core.config import to_dict
 from sleepjax.data.night import prepare_night
 from sleepjax.data.prepare import prepare
 from sleepjax.data.store import Store
@@ -255,3 +257,36 @@ def test_ten_times_the_nights_take_no_more_memory(tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.2 * peaks[0]
+
+
+def test_a_given_epoch_length_sets_the_pages(tmp_path):
+    write_edf(tmp_path / "in/a.edf")
+    write_text(tmp_path / "in/a.txt", "W\nN1\nN2\nN2\nN3\nR\n")
+    assert raw_store(tmp_path, epoch_length_s=20).y.tolist() == [0, 1, 2, 2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("people", "message"),
+    [("P07 P7", "'P07' and 'P7' were taken"), ("René Rene", "different people"), (" ", "blank")],
+)
+def test_people_who_may_be_one_are_named(tmp_path, people, message):
+    cohort(tmp_path, 2)
+    rows = "".join(f"P{i}.edf,{person}\n" for i, person in enumerate(people.split(" ")))
+    write_text(tmp_path / "in/manifest.csv", f"recording,subject\n{rows}")
+    with pytest.warns(SleepjaxWarning, match=message):
+        assert len(raw_store(tmp_path).subjects) == 2
+
+
+def test_a_store_from_before_an_option_existed_is_still_recognised(tmp_path, monkeypatch):
+    def former(value):
+        found = to_dict(value)
+        found.pop("times", None), found.get("preprocess", {}).pop("polyphase", None)
+        return found
+
+    cohort(tmp_path, 1)
+    with monkeypatch.context() as patch:
+        patch.setattr(sys.modules[prepare.__module__], "to_dict", former)
+        before = raw_store(tmp_path)
+    assert raw_store(tmp_path).fingerprint() == before.fingerprint()
+    with pytest.raises(InputError, match="times was None"):
+        raw_store(tmp_path, times="ends")

@@ -2,9 +2,10 @@
 
 import os
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from sleepjax.core.errors import require
@@ -18,6 +19,8 @@ class NightFiles:
 
     Attributes
     ----------
+    parts : tuple of Path
+        The files that go on from ``recording``, in order, where a night is split over several.
     scorings : tuple of Path
         One for each scorer, the foremost first; empty if the night is unlabelled.
     candidates : tuple of Path
@@ -30,11 +33,14 @@ class NightFiles:
         Minutes of wake that it is usual to keep on either side of sleep.
     problem : str
         Why the night cannot be used, if the names alone show it.
+    doubt : str
+        What to warn of when it is used.
     """
 
     name: str
     subject: str
     recording: Path
+    parts: tuple[Path, ...] = field(default=(), repr=False)  # stores keep a hash of the repr
     scorings: tuple[Path, ...] = ()
     candidates: tuple[Path, ...] = ()
     usual_codes: str | None = None
@@ -43,6 +49,7 @@ class NightFiles:
     codes: str | None = None
     trim_wake_min: float | None = None
     problem: str = ""
+    doubt: str = field(default="", repr=False)
 
     @property
     def scoring_files(self) -> tuple[Path, ...]:
@@ -103,8 +110,8 @@ def pair(
     paired: dict[Path, list[Path]] = {recording: [] for recording in recordings}
     for scoring, key in scorings.items():
         near = next((beneath[f, key] for f in scoring.parents if (f, key) in beneath), [])
-        folders = set(scoring.parent.parts)
-        apart = {r: len(folders ^ set(r.parent.parts)) for r in near if fits(r, scoring)}
+        folders = folders_of(scoring)
+        apart = {r: len(folders ^ folders_of(r)) for r in near if fits(r, scoring)}
         least = min(apart.values(), default=0)
         nearest = [recording for recording in apart if apart[recording] == least]
         if len({recording.parent for recording in nearest}) == 1:
@@ -113,10 +120,20 @@ def pair(
     return paired
 
 
+def canonical(name: str) -> str:
+    """``name`` in one Unicode form and case, without invisible characters or stray spaces."""
+    text = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", name).casefold())
+    return " ".join("".join(c for c in text if unicodedata.category(c) != "Cf").split())
+
+
+def folders_of(file: Path) -> set[str]:
+    return set(map(canonical, file.parent.parts))
+
+
 def keyed(files: Iterable[Path], pattern: str) -> dict[Path, str]:
     """The files whose names match, in any case, each with the pattern's first group as its key."""
     matches = ((file, re.fullmatch(pattern, file.name, re.IGNORECASE)) for file in files)
-    return {file: match[1].upper() for file, match in matches if match}
+    return {file: canonical(match[1]).upper() for file, match in matches if match}
 
 
 def one_night_each(files: list[Path], recording: str, scoring: str) -> list[NightFiles]:

@@ -9,6 +9,8 @@ from pathlib import Path
 from sleepjax.core.errors import InputError, choose, require, warn
 from sleepjax.io.layouts import bids, dod, hmc, isruc, manifest, mass, npz, nsrr, pairs, sleep_edf
 from sleepjax.io.layouts.base import Layout, NightFiles, list_files, some
+from sleepjax.io.layouts.people import spelled_alike
+from sleepjax.io.layouts.split import join_parts
 
 _COHORTS = {
     "sleep-edf": sleep_edf.LAYOUT,
@@ -29,21 +31,33 @@ LAYOUTS: dict[str, Layout] = {
 """The layouts by name."""
 
 
-def find_nights(source: str | Path, layout: str | None = None) -> tuple[str, list[NightFiles]]:
+def find_nights(
+    source: str | Path, layout: str | None = None, *, encoding: str | None = None
+) -> tuple[str, list[NightFiles]]:
     """Find the nights in a folder, a manifest or a single recording, without reading signals.
+
+    Parameters
+    ----------
+    encoding : str, optional
+        A manifest's encoding, such as ``"cp1251"``. By default it is detected.
 
     Returns
     -------
     layout : str
         The layout that was given or detected. Those of a mixed folder are joined by ``+``.
     nights : list of NightFiles
-        Sorted by name. Equal names are told apart by their folders.
+        Sorted by name. Equal names are told apart by their folders. Each person has one spelling,
+        and the files of a split night are one night.
     """
     source = Path(os.path.abspath(Path(source).expanduser()))  # noqa: PTH100
     tried = LAYOUTS if layout is None else {layout: choose("layout", layout, LAYOUTS)}
     require(source.exists(), f"{source} does not exist. Give a folder of nights, or a manifest.")
     files = list_files(source)
-    found = {layout: _find(layout, source, files)} if layout else _detect(source, files)
+    listed = manifest.find(source, files, encoding) if layout in (None, "manifest") else []
+    if listed or layout == "manifest":
+        found = {"manifest": listed}
+    else:
+        found = {layout: _find(layout, source, files)} if layout else _detect(source, files)
     found = {name: nights for name, nights in found.items() if nights}
     if not found:
         looked_for = "".join(f"\n  {name}: {entry.description}" for name, entry in tried.items())
@@ -51,7 +65,8 @@ def find_nights(source: str | Path, layout: str | None = None) -> tuple[str, lis
     if len(found) > 1:
         kinds = (f"{name} ({some([n.name for n in nights], 3)})" for name, nights in found.items())
         warn(f"{source} mixes layouts: {', '.join(kinds)}. All were read; --layout picks one.")
-    nights = _named_apart([night for nights in found.values() for night in nights])
+    nights = spelled_alike(night for nights in found.values() for night in nights)
+    nights = _named_apart(join_parts(nights, people_are_given=bool(listed)))
     bare = [night.name for night in nights if not night.scoring_files]
     by_name = source.is_dir() and not {"npz", "manifest"} & set(found)
     if by_name and bare and (strays := pairs.unpaired(files, nights)):
@@ -65,15 +80,13 @@ def find_nights(source: str | Path, layout: str | None = None) -> tuple[str, lis
 
 def _find(layout: str, source: Path, files: list[Path]) -> list[NightFiles]:
     nights = LAYOUTS[layout].find(source, files)
-    if source.is_dir() or layout == "manifest":
+    if source.is_dir():
         return nights
     return [night for night in nights if night.recording == source]
 
 
 def _detect(source: Path, files: list[Path]) -> dict[str, list[NightFiles]]:
     """Each cohort takes the recordings that bear its names, and the rest are plain pairs."""
-    if listed := _find("manifest", source, files):
-        return {"manifest": listed}
     rest = {night.recording: night for night in _find("pairs", source, files)}
     if sum(file.suffix.lower() == ".npz" for file in files) > len(rest) and source.is_dir():
         return {"npz": _find("npz", source, files)}

@@ -7,7 +7,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from sleepjax.core.errors import require
-from sleepjax.io.layouts.base import Layout, NightFiles
+from sleepjax.io.layouts.base import Layout, NightFiles, canonical
+from sleepjax.io.layouts.people import person_key
+from sleepjax.io.recordings.text.samples import holds_samples
 from sleepjax.io.text import read_table
 
 SUFFIXES = (".csv", ".tsv", ".txt")
@@ -35,23 +37,26 @@ _HEADINGS = {
 
 _ENDINGS = ("", "_path", "_file", "_filename", "_name", "_id")
 _BLANK = ("", "n/a", "na", "nan", "none")
-_SCORING_FILE = re.compile(r".+\.(?:edf|xml|txt|csv|tsv|json|xlsx|e?annot)", re.IGNORECASE)
+_SCORING_FILE = re.compile(r"(?i).+\.(?:edf|[xr]ml|txt|[ct]sv|json|xlsx|e?annot|hyp(?:no)?|vis)")
 
 
-def find(source: Path, files: list[Path]) -> list[NightFiles]:
+def find(source: Path, files: list[Path], encoding: str | None = None) -> list[NightFiles]:
     """Read the table that is the source, or the folder's own ``manifest.csv``."""
     if source.is_dir():
         own = [f for f in files if f.parent == source and f.name.lower() == "manifest.csv"]
-        return _read(own[0]) if own else []
-    return _read(source) if source.suffix.lower() in SUFFIXES else []
+        return _read(own[0], encoding) if own else []
+    is_table = source.suffix.lower() in SUFFIXES and not holds_samples(source)
+    return _read(source, encoding) if is_table else []
 
 
-def _read(path: Path) -> list[NightFiles]:
+def _read(path: Path, encoding: str | None) -> list[NightFiles]:
     known = [name + end for name in _HEADINGS["recording"] for end in _ENDINGS]
-    rows = read_table(path, known)
+    rows = [row for row in read_table(path, known, encoding) if "".join(row.values()) != "```"]
     require(rows, f"{path} lists no nights. Put one on each row under the header.")
     columns = _columns(path, rows)
     has_subjects = any(row[key] for row in rows for key in columns["subject"])
+    blank = f"{path} leaves every subject blank, so each night counts as a person. Fill them in."
+    doubt = blank if columns["subject"] and not has_subjects else ""
     nights: dict[Path, NightFiles] = {}
     people: dict[str, str] = {}
     for row in rows:
@@ -66,7 +71,7 @@ def _read(path: Path) -> list[NightFiles]:
             )
             continue
         night = _night(path, cells, has_subjects=has_subjects)
-        subject = people.setdefault(night.subject.casefold(), night.subject)
+        subject = people.setdefault(person_key(night.subject), night.subject)
         if before := nights.get(night.recording):  # a further scorer
             require(
                 before.subject == subject,
@@ -75,8 +80,15 @@ def _read(path: Path) -> list[NightFiles]:
             )
             scorings = tuple(dict.fromkeys((*before.scorings, *night.scorings)))
             night = dataclasses.replace(before, scorings=scorings)
-        nights[night.recording] = dataclasses.replace(night, subject=subject)
+        nights[night.recording] = dataclasses.replace(night, subject=subject, doubt=doubt)
     require(nights, f"{path} names no recording. Fill in the column {columns['recording'][0]!r}.")
+    for key, subject in people.items():
+        begins = person_key(re.split("[\t\n]", subject)[0])
+        require(
+            begins == key or begins not in people,
+            f"{path}: the subject {subject!r} runs on after a tab or a line break. Remove the "
+            f"rest if it is {people.get(begins)!r}, or else the break.",
+        )
     return list(nights.values())
 
 
@@ -126,13 +138,13 @@ def _split(cells: Iterable[str]) -> tuple[str, ...]:
 
 
 def _locate(folder: Path, cell: str) -> Path:
-    """A path from the manifest's folder, with Windows's backslashes and its disregard of case."""
+    """A path from the manifest's folder, whatever its slashes, case and Unicode form."""
     path = Path(os.path.normpath(folder / os.path.expanduser(cell.replace("\\", "/"))))  # noqa: PTH111
     found = Path(path.anchor)
     try:
         for part in path.parts[1:]:
             if not (found / part).exists():
-                (part,) = (p.name for p in found.iterdir() if p.name.casefold() == part.casefold())
+                (part,) = (p.name for p in found.iterdir() if canonical(p.name) == canonical(part))
             found /= part
     except (OSError, ValueError):
         return path

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from sleepjax.io.layouts.base import canonical, folders_of
 from sleepjax.io.text import fold
 
 SCORING_WORDS = frozenset(
@@ -60,8 +61,10 @@ _ROLE_WORDS = SCORING_WORDS | frozenset(
     ]
 )
 _SCORER = re.compile(r"\b(?:scorer|rater|expert) (\w+)")
+PART = r"\b(?:part|partie|parte|teil|seg|segment|split|chunk) (\d+)\b"
+"""The words for one of the files of a split night, with its number."""
 _NIGHT = re.compile(
-    r"\b(?:night|nacht|nuit|n|ses|session|visit|v|day|run|nap|part) \d+\b|(?<=\d )s \d\b"
+    rf"\b(?:night|nacht|nuit|n|ses|session|visit|v|day|run|nap) \d+\b|(?<=\d )s \d\b|{PART}"
     r"|\b(?:baseline|follow ?up|adaptation|recovery|placebo|pre|post)\b"
     r"|\b(?:19|20)\d\d ?[01]\d ?[0-3]\d\b"
 )
@@ -70,7 +73,7 @@ _PEOPLE = (r"\b(?:sub|subj|subject|participant|patient|person) \d+", r"^(?:pat|p
 
 def words(name: str) -> str:
     """``name`` in lower case, with one space between runs of letters and runs of digits."""
-    return " ".join(re.findall(r"\d+|[^\d\s]+", fold(name)))
+    return " ".join(re.findall(r"\d+|[^\d\s]+", fold(canonical(name))))
 
 
 def night_key(name: str) -> tuple[str, ...]:
@@ -91,7 +94,7 @@ def folders_agree(recording: Path, scoring: Path) -> bool:
     def numbers(parts: Iterable[str]) -> set[int]:
         return {int(word) for part in parts for word in night_key(part) if word.isdecimal()}
 
-    own, other = set(recording.parent.parts), set(scoring.parent.parts)
+    own, other = folders_of(recording), folders_of(scoring)
     return numbers(other - own) <= numbers({*(own - other), recording.stem})
 
 

@@ -1,6 +1,7 @@
 """A plain folder of recordings, each with a scoring file of a like name, or with none."""
 
 import functools
+import itertools
 import os
 import re
 from collections import Counter, defaultdict
@@ -9,14 +10,18 @@ from pathlib import Path
 
 from sleepjax.core.errors import InputError
 from sleepjax.io.layouts import names, sleep_edf
-from sleepjax.io.layouts.base import Layout, NightFiles, pair
+from sleepjax.io.layouts.base import Layout, NightFiles, canonical, pair
+from sleepjax.io.layouts.split import in_sequence
 from sleepjax.io.recordings.edf import is_annotations
 from sleepjax.io.recordings.read import READERS
+from sleepjax.io.recordings.text.samples import holds_samples
 
 Key = tuple[str, ...]
 
 _EDF = (".edf", ".bdf", ".rec")
-_SCORINGS = (*_EDF, ".xml", ".eannot", ".annot", ".hyp", ".txt", ".tsv", ".csv", ".xlsx", ".json")
+_MOST_PARTS = 300
+_ONLY_SCORINGS = (".rml", ".eannot", ".annot", ".hyp", ".hypno", ".vis")
+_SCORINGS = (*_EDF, ".xml", *_ONLY_SCORINGS, ".txt", ".tsv", ".csv", ".xlsx", ".json")
 """In order of preference, where a night has several."""
 
 
@@ -24,6 +29,7 @@ def find(source: Path, files: list[Path]) -> list[NightFiles]:
     """Names are alike if they differ only in words such as ``PSG``, ``stages`` or ``scorer2``."""
     readable = [file for file in files if file.suffix.lower() in READERS or file == source]
     recordings = {file: _key(file) for file in readable if not _is_edf_scoring(file)}
+    recordings |= {file: _key(file) for file in _samples_in_text(files, recordings)}
     aliases = _aliases(set(recordings.values()))
     in_folder = Counter(file.parent for file in recordings)
     alone = {file.parent: key for file, key in recordings.items() if in_folder[file.parent] == 1}
@@ -32,9 +38,14 @@ def find(source: Path, files: list[Path]) -> list[NightFiles]:
         for file in files
         if file.suffix.lower() in _SCORINGS and file not in recordings and not _is_sidecar(file)
     }
-    people = _people(list(recordings))
+    paired = pair(recordings, scorings, _fitting(recordings))
+    split = _split_nights(paired, recordings, scorings) if source.is_dir() else {}
+    people = _people(
+        {file: _stem_of_all(split[file][0]) if file in split else file.stem for file in recordings}
+    )
     nights = []
-    for file, found in pair(recordings, scorings, _fitting(recordings)).items():
+    for file, own in paired.items():
+        found = split[file][1] if file in split else own
         found.sort(key=functools.partial(_rank, key=recordings[file]))
         scorers = {names.scorer(f): f for f in reversed(found) if names.scorer(f)}
         sure = [scorers[name] for name in sorted(scorers)]
@@ -54,9 +65,56 @@ def find(source: Path, files: list[Path]) -> list[NightFiles]:
 
 def unpaired(files: list[Path], nights: list[NightFiles]) -> list[Path]:
     """The files that are named like scorings and belong to none of ``nights``."""
-    used = {file for night in nights for file in (night.recording, *night.scoring_files)}
+    used = {
+        file for night in nights for file in (night.recording, *night.parts, *night.scoring_files)
+    }
     left = (file for file in files if file.suffix.lower() in _SCORINGS and file not in used)
-    return [file for file in left if _says_scoring(file) and not _is_sidecar(file)]
+    named = (file for file in left if _says_scoring(file) or file.suffix.lower() in _ONLY_SCORINGS)
+    return [file for file in named if not _is_sidecar(file)]
+
+
+def _samples_in_text(files: list[Path], recordings: Mapping[Path, Key]) -> list[Path]:
+    """The text files that are recordings, and not the scoring or the copy of one beside them."""
+    taken = {(file.parent, key) for file, key in recordings.items()}
+    return [
+        file
+        for file in files
+        if (file.parent, _key(file)) not in taken
+        and not _says_scoring(file)
+        and holds_samples(file)
+    ]
+
+
+def _split_nights(
+    paired: Mapping[Path, list[Path]], recordings: Mapping[Path, Key], scorings: Mapping[Path, Key]
+) -> dict[Path, tuple[list[Path], list[Path]]]:
+    """The parts and the scorings of each file in a night such as ``a_1.edf a_2.edf a.txt``.
+
+    Their names begin with the scoring's, and each goes on from the one before.
+    """
+    usable = {file: key for file, key in scorings.items() if key or _says_scoring(file)}
+    keys, stems = set(usable.values()), {}
+    for file, key in recordings.items():
+        lengths = [len(key)] if paired[file] else range(len(key) - 1, -1, -1)
+        if starts := [key[:n] for n in lengths if key[:n] in keys]:
+            stems[file] = starts[0]
+    sharing = defaultdict(list)
+    for file, found in pair(stems, usable, names.folders_agree).items():
+        sharing[tuple(found)].append(file)
+    return {
+        file: (parts, list(found))
+        for found, parts in sharing.items()
+        if found and 1 < len(parts) <= _MOST_PARTS and not all(map(paired.get, parts))
+        if len(in_sequence(parts)) == 1
+        for file in parts
+    }
+
+
+def _stem_of_all(parts: list[Path]) -> str:
+    """The words with which the names of all these files begin."""
+    columns = zip(*(names.words(file.stem).split() for file in parts), strict=False)
+    common = [words[0] for words in itertools.takewhile(lambda w: len(set(w)) == 1, columns)]
+    return re.sub(names.PART, "", " ".join([*common, "0"])).removesuffix("0").strip()
 
 
 def _fitting(recordings: Mapping[Path, Key]) -> Callable[[Path, Path], bool]:
@@ -67,7 +125,9 @@ def _fitting(recordings: Mapping[Path, Key]) -> Callable[[Path, Path], bool]:
 
     def fits(recording: Path, scoring: Path) -> bool:
         rivals = alike[recording.parent, recordings[recording]]
-        named = [file for file in rivals if scoring.name.lower().startswith(file.stem.lower())]
+        named = [
+            file for file in rivals if canonical(scoring.name).startswith(canonical(file.stem))
+        ]
         return recording in (named or rivals) and names.folders_agree(recording, scoring)
 
     return fits
@@ -92,7 +152,9 @@ def _is_edf_scoring(file: Path) -> bool:
 
 
 def _is_sidecar(file: Path) -> bool:
-    """Whether it is a JSON object, which describes a recording; a scoring is a list."""
+    """Whether it only describes another file: Visbrain's legend, or a JSON object (not a list)."""
+    if file.name.lower().endswith("_description.txt"):
+        return True
     if file.suffix.lower() != ".json" or not file.is_file() or not os.access(file, os.R_OK):
         return False
     with file.open("rb") as opened:
@@ -130,13 +192,16 @@ def _rank(scoring: Path, key: Key) -> tuple[bool, bool, int]:
     return _key(scoring) != key, not _says_scoring(scoring), suffix
 
 
-def _people(recordings: list[Path]) -> dict[Path, str]:
-    """Each recording's person, spelled as a file has it if one is named for the person alone."""
+def _people(recordings: Mapping[Path, str]) -> dict[Path, str]:
+    """Each recording's person, from its folders and the stem that is given for it.
+
+    It is spelled as a file has it, if one is named for the person alone.
+    """
     root = os.path.commonpath([file.parent for file in recordings] or [Path()])
     people = {}
     spellings: dict[str, str] = {}
-    for file in recordings:
-        path = file.relative_to(root).with_suffix("")
+    for file, stem in recordings.items():
+        path = file.relative_to(root).with_name(stem or "psg")
         known = sleep_edf.person(file.stem)
         person = known if known != file.stem else names.person(path.parts) or path.as_posix()
         people[file] = person

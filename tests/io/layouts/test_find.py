@@ -4,7 +4,7 @@ import pytest
 
 from sleepjax.core import InputError, SleepjaxWarning
 from sleepjax.io.layouts import find_nights
-from tests.nights import pages, write_edf, write_text
+from tests.nights import noise, pages, write_edf, write_text
 
 
 def found(folder, names, layout=None):
@@ -83,6 +83,9 @@ PAIRS = [
     {"eeg1.edf": ("1", "eeg1.txt"), "psg1.edf": ("1",)},
     {"a_mne_raw.fif": ("a-mne", "a_hypno_30s.txt")},
     {"ucddb002.rec": ("ucddb002", "ucddb002_stage.txt")},
+    {f"{name}.edf": (name, f"{name}.{name}") for name in ("vis", "rml", "json")},
+    {"a.edf": ("a", "a.hypno"), "b.edf": ("b", "b_scores.xml")},
+    {"Zoe\u0308 /n1.edf": ("ZOË",), "ZOË/n2.edf": ("ZOË",), "Zo\u200bë/n3.edf": ("ZOË",)},
 ]
 
 
@@ -144,3 +147,16 @@ def test_the_person_in_a_real_bids_set_is_its_pid(shared, tmp_path):
     names = [f"sub-{i}/eeg/sub-{i}_task-Sleep_acq-psg_eeg.edf" for i in (1, 2)]
     _, nights = found(tmp_path, [*names, "sourcedata/sub-1/raw.edf"])
     assert nights == dict.fromkeys(names, ("pid-89",))
+
+
+def test_samples_in_text_are_recordings_and_scorings_in_text_are_not(tmp_path):
+    rows = [f"{i / 100},{value:.1f}" for i, value in enumerate(noise(4, 100))]
+    write_text(tmp_path / "a.csv", "\n".join(["time,AF7", *rows]))
+    write_text(tmp_path / "a_hypno.txt", "0\n1\n" * 400)
+    write_text(tmp_path / "a_hypno_description.txt", "time 1.0\nWake 0\n")
+    write_text(tmp_path / "b.csv", "".join(["time,C3\n", *(f"{i},{i % 5}\n" for i in range(800))]))
+    write_text(tmp_path / "c.csv", "\n".join(["onset,confidence", *rows]))
+    write_text(tmp_path / "d.csv", "\n".join(["epoch,C3_std", *rows]))
+    write_text(tmp_path / "e.csv", "\n".join(["file,age,eeg_id", *(f"a.edf,{r}" for r in rows)]))
+    assert found(tmp_path, []) == ("pairs", {"a.csv": ("a", "a_hypno.txt")})
+    assert find_nights(tmp_path / "a.csv")[0] == "pairs"

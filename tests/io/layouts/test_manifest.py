@@ -13,6 +13,7 @@ from sleepjax.io.layouts import find_nights
 from tests.nights import write_text
 
 SEEDED = settings(max_examples=100, derandomize=True, deadline=None, database=None)
+NAMES = st.text("aé1 ,;", min_size=1, max_size=5).map(lambda text: " ".join(f"p{text}x".split()))
 TEXT = "recording,scoring,subject,channel\nraw/a.edf,a.txt,Zoë,C4;EOG\nb.edf,,Zoë,\n"
 
 
@@ -25,7 +26,7 @@ def listed(path):
 
 @SEEDED
 @given(
-    people=st.lists(st.text("aé1 ,;", min_size=1, max_size=5).map("p{}x".format), min_size=1),
+    people=st.lists(NAMES, min_size=1),
     header=st.sampled_from([("recording", "scoring", "subject"), ("PSG file", "Hypnogram", "PID")]),
     delimiter=st.sampled_from(",;\t"),
     ending=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
@@ -74,9 +75,36 @@ def test_windows_paths_further_scorers_and_a_folders_own_manifest(tmp_path):
         ("recording,scoring\n", "no nights"),
         ("recording,truth\na.edf,a.txt\n", "'truth' lists files"),
         ("recording,scoring\n,a.txt\n", "has no recording"),
+        ('recording,subject\na.edf,Bo\nb.edf,"Bo\n(again)"\n', "line break"),
         ("recording,subject\na.edf,1\na.edf,2\n", "both 1 and 2"),
     ],
 )
 def test_mistakes_are_named(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         find_nights(write_text(tmp_path / "nights.csv", text))
+
+
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ("Zoë Lund", "Zoe\u0308 Lund"),
+        ("Zoë Lund", " ZOË\xa0 LUND\u200e"),
+        ("Straße-1", "STRASSE \u2013 1"),
+        ("O'Neil", "O\u2019Ne\xadil"),
+        ("P07", "\uff30 \uff10\uff17"),
+        ("P07", "<b>P07</b>&nbsp;"),
+        ("P07", "**P07**"),
+        ("7", "7.0"),
+    ],
+)
+def test_one_person_in_two_spellings(tmp_path, one, other):
+    text = f"recording,subject\na.edf,{one}\nb.edf,{other}\nc.edf,1-11\nd.edf,11-1\n```\n"
+    people = [person for _, person in listed(write_text(tmp_path / "m.csv", text))]
+    assert people == [one, one, "1-11", "11-1"]
+
+
+def test_a_file_is_found_in_either_unicode_form_and_in_a_named_encoding(tmp_path):
+    name = write_text(tmp_path / "Сергеи\u0306.edf", "").name
+    (tmp_path / "m.csv").write_bytes("recording,subject\nСергей.edf,Сергей\n".encode("cp1251"))
+    (night,) = find_nights(tmp_path / "m.csv", encoding="cp1251")[1]
+    assert (night.recording.name, night.subject) == (name, "Сергей")

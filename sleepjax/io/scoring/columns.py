@@ -14,18 +14,19 @@ from sleepjax.io.scoring.events import NoStagesError
 from sleepjax.io.text import Row, fold
 
 _OF = "(?:epoch|stage|bout|run|segment|episode|period|state|event|block|interval|phase)"
+_UNIT = "|".join(unit for unit in words.UNITS_S if unit not in ("h", "hr"))
 _ROLES = {
     "duration": rf"({_OF} ?|sleep stage )?({words.LENGTH})( (of |der |de |du )?({_OF}|"
-    rf"{words.STAGE}|{words.EPOCH}))?|time (in|spent|spent in)( {_OF})?|czas trwania",
-    "end": rf"({_OF} ?|time )?({words.END}) ?(time|at|timestamp)?|(heure|hora) de fin",
+    rf"{words.STAGE}|{words.EPOCH}))?|(time|{_UNIT}) (in|spent|spent in)( {_OF})?|czas trwania",
+    "end": rf"({_OF} ?|time |t ?)?({words.END}) ?(time|at|timestamp)?|to|(heure|hora) de fin",
     "onset": rf"(recording |{_OF} )?onset ?(time)?|elapsed( time)?|time (from|since) start",
     "time": rf"({_OF} ?|clock |date ?|unix ?|utc |local )?({words.START}|{words.TIME}) ?"
     r"(time|stamp|timestamp)?( utc)?|t|clock|seconds|heure de debut|hora de inicio",
     "date": r"(start )?date|datum|fecha|дата",
     "epoch": rf"(start|first|from)? ?({words.EPOCH}) ?(no|nr|num|number|index|idx|id)?",
     "last epoch": r"(end|stop|last|to) ?epoch",
-    "amount": rf"({_OF} )?({'|'.join(unit for unit in words.UNITS_S if unit not in ('h', 'hr'))})|"
-    rf"(n|num|no|nr|number|{_OF})( of)? ?(epochs|pages)|(epoch|page) count",
+    "amount": rf"{_UNIT}|"
+    rf"(n|num|no|nr|number|{_OF})( of)? ?(epochs|pages)|(epoch |page )?count",
     "night": r"(subject|participant|patient|night|record(ing)?|session|file) ?(id|name)?",
     "event": r"(event|annotation)s? ?(name|type|label|text)?|trial ?type|description|labels?|class|"
     r"name|type|text|value|code|evenement|ereignis|evento",
@@ -35,20 +36,35 @@ _ROLES = {
 _NOT_STAGE = re.compile(r"\b(p|prob\w*|conf\w*|quality)\b")
 _MODEL = re.compile(r"\b(ai|auto\w*|pred\w*|model\w*|machine|algo\w*|yasa|usleep)\b")
 _HUMAN = re.compile(r"\b(hum|human|manual|expert|user|consensus)\b")
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]$)|%|//|\*[^\W\d]|(?i:totals?|summary):?$")
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]$)|%|//|\*[^\W\d][^*]{5,}$|(?i:totals?|summary):?$")
 """Comments and totals, but not a spreadsheet's errors, such as ``#REF!``."""
 _HEADER_WITHIN = 1000
+_AMOUNT = re.compile(r"([0-9.,]+) ?([^\W\d]+)")
 
 
 @lru_cache(maxsize=4096)
 def role(heading: str) -> str:
     """What a column with this heading holds, or ``""``."""
-    parts = fold(re.sub(r"[\[(（].*", "", heading[:80])).split()
+    if codes.named_stage(heading) is not None:
+        return ""
+    return _role(heading[:80]) or _role(apart(heading[:80]))
+
+
+def apart(heading: str) -> str:
+    """``heading`` with spaces between words that only a capital divides."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
+
+
+def _role(heading: str) -> str:
+    parts = fold(re.sub(r"[\[(（].*", "", heading)).split()
+    timed = any(word in words.UNITS_S for word in fold(heading).split())
     if len(parts) > 1 and (parts[-1] in words.UNITS_S or _counts_epochs(parts)):
         parts = parts[: -2 if parts[-2] in ("in", "en") else -1]
     text = re.sub(r"\b\d+ ?(s|sec|second)\b ?", "", " ".join(parts)).strip()
-    if text.count(" ") > 3 or codes.named_stage(heading) is not None or _NOT_STAGE.search(text):
+    if text.count(" ") > 3 or _NOT_STAGE.search(text):
         return ""
+    if timed and text in ("bout", "run", "segment", "episode", "total", "span"):
+        return "amount"
     return next((name for name, pattern in _ROLES.items() if re.fullmatch(pattern, text)), "")
 
 
@@ -103,7 +119,22 @@ def find_header(rows: Sequence[Row], name: str, column: str | None) -> Table:
     numbered = all(row.cells[0] == str(i) for i, row in enumerate(body, 1))
     if best and numbered and {len(row.cells) for row in body} == {len(header.cells) + 1}:
         header = Row(header.line, ["", *header.cells])  # R gives its row names no heading.
-    return Table(name, header, body)
+    return _without_units(Table(name, header, body))
+
+
+def _without_units(table: Table) -> Table:
+    """Move a unit that every cell of a column repeats, as in ``3.5 min``, to its heading."""
+    for i in table.having("onset", "time", "end", "duration", "amount"):
+        amounts = [_AMOUNT.fullmatch(value[:40]) for value in table.values(i)]
+        units = {fold(amount[2]) if amount else "" for amount in amounts}
+        if len(units) == 1 and (unit := units.pop()) in words.UNITS_S:
+            texts = [f"{table.header.cells[i]} ({unit})", *(x[1] for x in amounts if x)]
+            header, *rows = (
+                Row(row.line, [*row.cells[:i], text, *row.cells[i + 1 :]])
+                for row, text in zip([table.header, *table.rows], texts, strict=True)
+            )
+            table = Table(table.name, header, rows)
+    return table
 
 
 def stage_column(

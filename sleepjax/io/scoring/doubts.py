@@ -14,6 +14,9 @@ from sleepjax.core.stages import EPOCH_S, STAGE_NAMES, Stage
 from sleepjax.io.scoring import notes
 
 _LONGEST_BOUT_S = 5 * 3600
+_SHORT_BOUT_S = 15
+_LONG_BOUT_S = 1800
+_LONG_NIGHT_S = 14 * 3600
 _DAY_AND_MORE_S = 26 * 3600
 _CHANCE = 1e-4
 """How often a pattern may arise in a sound scoring, for it to count as evidence."""
@@ -32,6 +35,12 @@ def review(night: Hypnogram, lines: Sequence[str], epoch_s: float | None, given:
             doubt = f"{night.name} was read as 30-s epochs, despite its name. {_REMEDY}."
         if doubt:
             warn(doubt)
+    bouts_s = np.diff(np.flatnonzero(np.diff(night.stages))) * night.epoch_s
+    if night.epoch_s < 4 and len(bouts_s) >= 10 and np.median(bouts_s) < _SHORT_BOUT_S:
+        warn(
+            f"{night.name} was read as a stage every {night.epoch_s:g} s, so that most bouts last "
+            f"under {_SHORT_BOUT_S} s, which is implausible. {_REMEDY}."
+        )
     if not given:
         notes.check_numbers(night, lines, assumed=not epoch_s)
     return notes.with_start(night, lines)
@@ -71,9 +80,17 @@ def _too_many_lines(night: Hypnogram) -> str:
     """Doubt, or refuse, a list whose bouts are all multiples of some lines."""
     step = lines_per_page(night.stages)
     bouts = np.diff(np.flatnonzero(np.diff(night.stages)))
-    long = len(night) * night.epoch_s > _DAY_AND_MORE_S
-    if step < 2 or len(bouts) * math.log(step) < -math.log(_CHANCE):
-        return ""
+    long = len(night) * night.epoch_s > _LONG_NIGHT_S
+    # The first and the last bout may have been cut anywhere.
+    n_whole = len(bouts) + 2 * (long and len(night) % max(step, 1) == 0)
+    if step < 2 or n_whole * math.log(step) < -math.log(_CHANCE):
+        if not long or len(bouts) < 5 or np.median(bouts) * night.epoch_s < _LONG_BOUT_S:
+            return ""
+        return (
+            f"{night.name} lasts {len(night) * night.epoch_s / 3600:.0f} hours, and most of its "
+            "bouts over half an hour, so it seems to have a stage for each second or few seconds. "
+            f"{_REMEDY}."
+        )
     if not long and (len(night) < 20 * step or len(set(bouts.tolist())) < 2):
         return ""
     seconds = next((page / step for page in (30, 20) if page % step == 0), 1)
@@ -83,14 +100,14 @@ def _too_many_lines(night: Hypnogram) -> str:
         f"to have a stage for each {each}, and not for each {night.epoch_s:g} s. {_REMEDY} "
         f"{seconds:g}, or {night.epoch_s:g} if that is right after all."
     )
-    require(step < 15, doubt)
+    require(step < 15 or not long, doubt)
     return doubt
 
 
 def _lists_bouts(night: Hypnogram) -> str:
     changes = set(pairwise(night.stages.tolist()))
     in_rotation = len(changes) <= len({before for before, _ in changes})
-    if len(night) < 30 or in_rotation or any(before == after for before, after in changes):
+    if len(night) < 20 or in_rotation or any(before == after for before, after in changes):
         return ""
     return (
         f"{night.name} changes stage on every one of its {len(night)} rows, so they seem to be "

@@ -139,7 +139,8 @@ def check_span(where: str, seconds: float) -> None:
     require(
         seconds <= MAX_DURATION_S,
         f"{where}: the scoring reaches {seconds:,.0f} s, beyond the limit of "
-        f"{MAX_DURATION_S // 86_400} days. Times must be seconds from the recording's start.",
+        f"{MAX_DURATION_S // 86_400} days. Times must be seconds from the recording's start; "
+        "for a list with a stage every second, give --epoch-length 1.",
     )
 
 

@@ -9,6 +9,7 @@ from sleepjax.core.errors import InputError, require, warn
 from sleepjax.core.hypnogram import Hypnogram
 from sleepjax.io.scoring import codes, words
 from sleepjax.io.scoring.clock import known_start, read_clock
+from sleepjax.io.scoring.columns import apart
 from sleepjax.io.scoring.options import MAX_EPOCH_S
 from sleepjax.io.text import Row, unaccented
 
@@ -36,6 +37,7 @@ _STATEMENTS = [
     for patterns in (
         (  # Of the lines themselves.
             rf"{_AMOUNT} (?:per|for each|each) (?:line|row|value|entry|sample|{_SCORING})",
+            rf"(?:each|every|one) (?:line|row|value|entry) (?:[a-z]+ ){{0,2}}{_AMOUNT}",
             rf"(?:lines?|rows?|values?|{_SCORING}) (?:per|every|each|for each|for every) "
             rf"(?:{_NUMBER} ?)?{_UNIT}",
         ),
@@ -49,25 +51,24 @@ _STATEMENTS = [
             rf"{_UNIT} ?per ?{_EPOCH} {_NUMBER}",
         ),
         (  # Of something that is epochs in all likelihood.
-            rf"(?:^|{_SCORING}{_LINK}(?:at |with |using )?){_AMOUNT} ?(?:{_STEP}|{_SCORING})",
-            rf"(?:{_STEP_KEY}{_LINK}|^(?:sleep ?)?{_SCORING} ?){_AMOUNT}$",
+            rf"(?:^|{_SCORING}{_LINK}(?:at |with |using )?){_AMOUNT} ?(?:{_STEP}|{_SCORING}$)",
+            rf"(?:{_STEP_KEY}{_LINK}|^(?:sleep ?)?{_SCORING} ?(?![1-4] )){_AMOUNT}$",
             rf"{_STEP_KEY}{_LINK}{_UNIT} {_NUMBER}$",
-            rf"(?:^| )(?:every|alle|toutes les|cada|ogni|каждые) {_AMOUNT}$",
+            rf"(?:^| )(?:every|per|alle|toutes les|cada|ogni|каждые) {_AMOUNT}$",
         ),
     )
 ]
 _RATE = re.compile(
-    rf"(?:^|rate|freq\w*|fs|sf|sampled|{_SCORING})(?: at)? ?(?P<over>1 )?{_NUMBER} ?hz"
+    rf"(?:(?:sampl\w+|{_SCORING}) ?(?:rate|freq\w*|at)|^(?:fs|sf|sfreq|rate|{_SCORING}))"
+    rf"(?: hz)? ?{_NUMBER}(?: ?hz|$)"
 )
-_OTHER_MATTER = re.compile(
-    r"\b(first|last(?! \d)|total|offset|latency|lights?|filter\w*|\w*pass|fft|spectr\w*|min(imum)? "
-    r"dur\w*|arousals?|apn\w+|mini)\b"
-)
+_OTHER_MATTER = re.compile(r"\b(latency|filter\w*|\w*pass|fft|spectr\w*|arousals?|apn\w+)\b")
+_ONE_EPOCH = re.compile(r"\b(first|last|start|end|offset|off|on|mini) ?$")
 _COUNT = re.compile(
     rf"^(?:(?:total|number|num|no|nb|n|of) ?)*(?:epochs|pages|epoch (?:count|nb)) {_NUMBER}$"
 )
 _TOTAL = re.compile(rf"^(?:total |recording |record )*(?:duration|length) {_AMOUNT}$")
-_SUMMARY = re.compile(r"\b(latency|total|tst|tib|waso|sol|spt|duration|lights?|filter\w*)\b")
+_SUMMARY = re.compile(r"\b(latency|total sleep|tst|tib|waso|sol|spt|lights?|filter\w*)\b")
 _NAMES_A_NUMBER = re.compile(
     r"(subj\w*|sub|patient|participant|id|no|nr|age|night|study|session|visit|day|week|run|room|"
     r"bed|record\w*|scorer|rater|version|v|channels?|ahi|bmi|weight|epochs|pages|group|site) ?$"
@@ -79,11 +80,17 @@ _START = re.compile(
 
 def text_of(row: Row) -> str:
     """The row as a line again. A comma between digits may have been a decimal mark."""
-    return re.sub(r"(?<=\d)\0(?=\d)", ",", "\0".join(row.cells)).replace("\0", " ")
+    text = re.sub(r"(?<=\b0)\0(?=\d)|(?<=\d)\0(?=0+(?!\d))", ",", "\0".join(row.cells))
+    return re.sub(r"(?<=\d)\0", ", ", text).replace("\0", " ")
 
 
-def epoch_length(notes: Sequence[str], name: str, given: float | None) -> float | None:
-    """The seconds for each line or epoch: those ``given`` by the user, else as ``notes`` state."""
+def epoch_length(
+    notes: Sequence[str], name: str, given: float | None, *, needed: bool = True
+) -> float | None:
+    """The seconds for each line or epoch: those ``given`` by the user, else as ``notes`` state.
+
+    Notes that contradict each other are refused if the length is ``needed``.
+    """
     clauses = [(note, clause) for note in notes[:MAX_NOTES] for clause in _clauses(note)]
     clauses = [(note, clause) for note, clause in clauses if not _OTHER_MATTER.search(clause)]
     stated: dict[float, str] = {}
@@ -93,23 +100,23 @@ def epoch_length(notes: Sequence[str], name: str, given: float | None) -> float 
             for note, clause in clauses
             for match in filter(None, (pattern.search(clause) for pattern in patterns))
             if (seconds := _seconds(match)) <= MAX_EPOCH_S
+            and not _ONE_EPOCH.search(clause[: match.start()])
         }
     for note, clause in () if stated else clauses:
-        if (rate := _RATE.search(clause)) and (number := _seconds(rate)):
-            seconds = number if rate["over"] else 1 / number
-            if 1 <= seconds <= 60:
-                stated[float(round(seconds))] = note
+        if (rate := _RATE.search(clause)) and 1 / 61 < (hertz := _seconds(rate)) <= 1:
+            stated[float(round(1 / hertz))] = note
     if given:
         if stated and given not in stated:
             note = next(iter(stated.values()))
             warn(f"{name} says {note[:80]!r}, but --epoch-length says otherwise and was used.")
         return given
+    clear = len(stated) < 2 and 0 not in stated
     require(
-        len(stated) < 2 and 0 not in stated,
+        clear or not needed,
         f"{name} states epochs of {' and '.join(f'{s:g} s' for s in sorted(stated))}. "
         "Correct it, or give --epoch-length.",
     )
-    return next(iter(stated), None)
+    return next(iter(stated), None) if clear else None
 
 
 def with_start(night: Hypnogram, notes: Sequence[str]) -> Hypnogram:
@@ -158,18 +165,21 @@ def _may_be_length(clause: str) -> bool:
         return False
     if amounts := [_seconds(match) for match in re.finditer(_AMOUNT, clause)]:
         return any(0 < seconds <= MAX_EPOCH_S and seconds != 30 for seconds in amounts)
+    if re.search(rf"{_KEY}\D*\d|\d\D*{_EPOCH} per |^(1|0[.,]\d+) ?hz$", clause):
+        return True
     usual = re.finditer(r"(?<![\w.,])(4|5|10|15|20|60)([.,]0+)?(?![.,]?\w| hz| y)", clause)
-    dated = re.search(r"\b(19|20)\d\d\b", clause)
+    dated = re.search(r"[a-z] \d* ?(19|20)\d\d$|^(19|20)\d\d\b", clause)
     return not dated and any(not _NAMES_A_NUMBER.search(clause[: m.start()]) for m in usual)
 
 
 def _clauses(note: str) -> Iterator[str]:
     """The parts of a line, as lower-case words and numbers, without dates and times of day."""
-    text = unaccented(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", note[:300]))
+    text = unaccented(apart(note[:300]))
     text = re.sub(r"\b0?0:00:([1-9]\d|0[1-9])\b", r"\1 s", text) if "start" not in text else text
     text = re.sub(r"\d+(?::\d\d)+|\d+([-/.])\d+\1\d+|\b10[-/]20\b", ";", text)
     text = re.sub(r"([=:] ?[\w.]+) (?=\w+ ?[=:])", r"\1;", text)
     text = re.sub(rf"\b({'|'.join(_SPELLED)})(?=[ -](sec|sek|min))", _as_digits, text)
+    text = re.sub(r"\b1/([1-9]\d?)\b", lambda match: f"{1 / int(match[1]):.9f}", text)
     text = re.sub(r"(?<=[a-z])/(?=[a-z])", " per ", text)
     for clause in re.split(r"[;|]|(?<!\d),|[,.] ", text):
         yield " ".join(re.findall(r"(?:[^\W_]|(?<=\d)[.,](?=\d))+", clause))

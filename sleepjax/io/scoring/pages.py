@@ -10,6 +10,7 @@ from sleepjax.core.errors import require, warn
 from sleepjax.core.stages import EPOCH_S
 
 _PAGES_S = (EPOCH_S, 20.0)
+_SHORT_PAGES_S = (15.0, 10.0, 5.0, 4.0)
 SLACK_S = 1.0
 """How far a time may be off the grid: clock times are cut to whole seconds."""
 
@@ -67,6 +68,10 @@ def page_length(events: Sequence[Event], name: str, stated: float | None) -> flo
         if step < 4 and not finer:
             warn(f"{name} was read as one stage every {step:g} s. Times must be in seconds.")
         return round(step, 3)
+    odd = min(sum(not whole([value], page) for value in steps) for page in _PAGES_S)
+    for page in _SHORT_PAGES_S if len(steps) > 8 and odd > len(steps) / 4 else ():
+        if whole(steps + durations[:-1], page):
+            return page
     common = [page for page in _PAGES_S if abs(step - page) <= SLACK_S]
     return common[0] if common else EPOCH_S
 

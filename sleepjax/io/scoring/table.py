@@ -19,7 +19,7 @@ from sleepjax.io.scoring.options import Options
 from sleepjax.io.scoring.pages import Event
 from sleepjax.io.scoring.times import read_times
 from sleepjax.io.scoring.timing import Timing, check_unread, find_timing, is_time
-from sleepjax.io.text import Row, fold
+from sleepjax.io.text import Row, fold, unaccented
 
 _MAX_CLASSES = 100
 
@@ -52,6 +52,7 @@ def read(
     if not table.rows:
         raise NoStagesError(f"{name} holds no sleep stages. Give the file with the scoring.")
     used = {table.header.line, *(row.line for row in table.rows)}
+    used -= {row.line for row in table.rows[:20] if codes.lights(row.cell(0)) is not None}
     around = [row for row in rows if row.line not in used][: notes.MAX_NOTES]
     lines = [*table.header.cells, *details, *map(notes.text_of, around)]
     if len(table.header.cells) <= 1 and (table.width == 1 or _is_one_line(table, legend)):
@@ -59,7 +60,11 @@ def read(
         return plain.read(labels, name, options, lines, titled=not table.header.cells)
     for i in table.having("night"):
         nights = sorted(
-            {row.cell(i) for row in table.rows if any(map(_is_stage, row.cells))} - {""}
+            {
+                unaccented(row.cell(i)): row.cell(i)
+                for row in table.rows
+                if row.cell(i) and any(map(_is_stage, row.cells))
+            }.values()
         )
         require(
             len(nights) < 2,
@@ -91,13 +96,14 @@ def _read_column(
     if timing and not is_time(table.rows[0].cell(timing.leading)):  # A row of units.
         units = zip(table.header.cells, table.rows[0].cells, strict=False)
         lines = [*lines, *map(" ".join, units)]
-    epoch_s = notes.epoch_length(lines, name, options.epoch_s)
+    by_place = timing is None or timing.epochs
+    epoch_s = notes.epoch_length(lines, name, options.epoch_s, needed=by_place)
     if timing is None:
         pairs = [(row.line, row.cell(at)) for row in table.rows]
         night = from_labels(pairs, name, legend, epoch_s=epoch_s or EPOCH_S, **fields)
     else:
         night = _read_timed(table, at, timing, legend, epoch_s, fields)
-    check_unread(sample, at, timing)
+    check_unread(sample, at, timing, night.epoch_s)
     if timing is None or (timing.epochs and timing.duration is None and not night.start):
         return doubts.review(night, lines, epoch_s, given=bool(options.epoch_s))
     if doubt := doubts.implausible_length(night):
@@ -229,10 +235,13 @@ def _without_title(table: Table, legend: Legend) -> Table:
 
 
 def _is_shaped_alike(above: Row, row: Row) -> bool:
-    """Whether adjacent rows have a word and times in the same places."""
-    times = list(map(is_time, above.cells))
-    alike = above.line + 1 == row.line and times == list(map(is_time, row.cells))
-    return alike and any(times) and not all(times)
+    """Whether adjacent rows are as wide as each other, and have a time in the same place."""
+    alike = above.line + 1 + "".join(above.cells).count("\n") == row.line and len(
+        above.cells
+    ) == len(row.cells)
+    pairs = zip(above.cells, row.cells, strict=False)
+    timed = any(is_time(a) and is_time(b) for a, b in pairs) or holds_stages([above])
+    return alike and timed and not all(map(is_time, above.cells))
 
 
 def _is_one_line(table: Table, legend: Legend) -> bool:

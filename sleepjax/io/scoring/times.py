@@ -11,7 +11,7 @@ from sleepjax.core.errors import InputError, require, warn
 from sleepjax.core.stages import EPOCH_S
 from sleepjax.io.scoring import daylight, words
 from sleepjax.io.scoring.clock import DAY_S, NO_DATE, as_clock_times, read_clock, split_time
-from sleepjax.io.scoring.columns import Table, role
+from sleepjax.io.scoring.columns import Table, apart, role
 from sleepjax.io.scoring.timing import Timing
 from sleepjax.io.text import Row, fold, parse_number
 
@@ -40,7 +40,7 @@ def read_times(
     """
 
     def unit(column: int) -> float | None:
-        heading = table.header.cell(column)
+        heading = re.sub(r"\bm S", "ms", apart(table.header.cell(column)))
         parts = fold(f"{heading} {' '.join(units[column : column + 1])}").split()
         counts = re.search(r"(epochs|epochen|pages|count|\(epoch\))\W*$", heading.lower())
         if counts or parts[-1:] == ["epochs"]:

@@ -1,12 +1,13 @@
 """Which columns of a table place its rows in time."""
 
+import math
 import re
 from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
 from sleepjax.core.errors import require, warn
-from sleepjax.io.scoring import words
+from sleepjax.io.scoring import codes, words
 from sleepjax.io.scoring.clock import split_time
 from sleepjax.io.scoring.columns import Table, role
 from sleepjax.io.scoring.doubts import are_bouts
@@ -14,8 +15,8 @@ from sleepjax.io.scoring.options import Times
 from sleepjax.io.text import fold, parse_number
 
 _MEASURES = re.compile(
-    r"\b(p|prob\w*|conf\w*|quality|s[ap]o2|hr|heart|pulse|b?pos\w*|ahi|age|id|cycle|power|"
-    r"temp|activity|art[ei]fa[ck]ts?|arousals?)\b"
+    r"\b(p|prob\w*|conf\w*|quality|s[ap] ?o ?2|hr|heart|pulse|b?pos\w*|ahi|age|id|cycle|power|"
+    r"samples?|temp|activity|art[ei]fa[ck]ts?|arousals?)\b"
 )
 """Headings of numbers that say nothing of time."""
 
@@ -58,19 +59,19 @@ def find_timing(table: Table, labels: int, times: Times) -> Timing | None:
     return timing._replace(ends=(times or said) == "ends")
 
 
-def check_unread(table: Table, labels: int, timing: Timing | None) -> None:
+def check_unread(table: Table, labels: int, timing: Timing | None, epoch_s: float) -> None:
     """Report numbers that were not read, where they may be what times the rows."""
     if timing and (timing.duration is not None or timing.end is not None or timing.ends):
         return
     stages = table.values(labels)
     by_place = timing is None or (timing.epochs and bool(table.header.cells))
     suspect = by_place or (are_bouts(stages) and len(stages) > 4)
-    for i in range(table.width):
+    for i in range(max(table.width, len(table.header.cells))):
         heading = table.header.cell(i)
         if i == labels or (timing and i == timing.time) or _MEASURES.search(fold(heading)):
             continue
         values = table.values(i)
-        is_flag = set(values) <= {"0", "1", ""}
+        is_flag = set(map(codes.key, set(values))) <= {"0", "1", ""}
         require(
             timing
             or not (
@@ -81,13 +82,17 @@ def check_unread(table: Table, labels: int, timing: Timing | None) -> None:
             "'onset' (in seconds, or as 22:30:00) or 'duration (s)'; or keep only the stages, one "
             "for each epoch.",
         )
+        lengths = role(heading) in ("duration", "end", "amount")
+        if lengths and by_place and not numbers(table, i) and (any(values) or are_bouts(stages)):
+            warn(f"{table.name}: {heading!r} holds no times, so each row was read as one epoch.")
         if not suspect or is_flag or role(heading) not in ("", "amount"):
             continue
         found = numbers(table, i)
         is_code = (
             1 < len(set(values)) == len(set(stages)) == len(set(zip(values, stages, strict=True)))
         )
-        is_index = timing is not None and _step(found) == 1
+        paces = [epoch_s / unit for unit in set(words.UNITS_S.values())]
+        is_index = any(math.isclose(_step(found), pace, rel_tol=0.05) for pace in (1, *paces))
         if found and not is_index and not (is_code and len(stages) > len(set(stages))):
             read = "one epoch" if by_place or (timing and timing.epochs) else "lasting to the next"
             warn(
@@ -105,17 +110,19 @@ def numbers(table: Table, column: int) -> list[float]:
 
 
 def _by_columns(table: Table, labels: int) -> Timing | None:
-    duration, end = (next(iter(table.having(name)), None) for name in ("duration", "end"))
+    duration, end = (
+        next((i for i in table.having(name) if any(map(is_time, table.values(i)))), None)
+        for name in ("duration", "end")
+    )
     if duration is None and end is None:
         duration = _unnamed_lengths(table, labels)
     timed = [i for i in table.having("onset", "time") if any(map(is_time, table.values(i)))]
     if timed := [i for i in timed if i != duration]:
         in_seconds = [i for i in timed if numbers(table, i)]
-        return Timing((in_seconds or timed)[0], duration, end)
-    if end is not None and any(map(is_time, table.values(end))):
-        ended: Timing | None = Timing(end, duration, ends=True)
-    else:
-        ended = None
+        time = (in_seconds or timed)[0]
+        said = re.search(rf"\b({words.END})\b", fold(table.header.cell(time)))
+        return Timing(time, duration, end, ends=bool(said) and end is None)
+    ended = None if end is None else Timing(end, duration, ends=True)
     last = next(iter(table.having("last epoch")), None)
     if counted := [i for i in table.having("epoch") if i != duration]:
         in_order = last is None and _step(numbers(table, counted[0])) == 1
@@ -184,18 +191,21 @@ def _says_start(heading: str) -> bool:
 def _doubt_onsets(table: Table, column: int, labels: int) -> None:
     """Report times that do not start at 0, when nothing says that they are onsets."""
     found = numbers(table, column)
+    clocks = [time[1] for time in map(split_time, table.values(column)) if time and not time[0]]
+    if column > labels and len(clocks) > 4 and 0 < clocks[0] < 4 * 3600:  # Perhaps time elapsed.
+        found = clocks if are_bouts(table.values(labels)) else []
     steps = [b - a for a, b in pairwise(found)]
     if not steps or found[0] <= 0 or min(steps) <= 0 or found[0] > 1000 * max(steps):
         return
     bouts = are_bouts(table.values(labels)) and max(steps) > 1.1 * min(steps)
     if abs(found[0] - median(steps)) < median(steps) / 20 or (bouts and found[0] > min(steps) / 2):
         doubt = (
-            f"{table.name}: the first time is {found[0]:g} and not 0, so the times may be the ends "
-            "or the onsets of the stages."
+            f"{table.name}: the first time is {table.rows[0].cell(column)[:40]} and not 0, so "
+            "the times may be the ends or the onsets of the stages."
         )
         remedy = "Give --times ends or --times onsets."
         # A stage and then a time, without a header, is how Visbrain writes ends.
-        require(table.header.cells or column < labels or not bouts, f"{doubt} {remedy}")
+        require(table.header.cells or column < labels or clocks or not bouts, f"{doubt} {remedy}")
         warn(f"{doubt} They were read as onsets. {remedy}")
 
 

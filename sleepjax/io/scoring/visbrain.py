@@ -11,8 +11,8 @@ from sleepjax.io.scoring import codes, table
 from sleepjax.io.scoring.options import MAX_EPOCH_S, Options
 from sleepjax.io.text import Row, parse_number, read_text, split_rows
 
-_DETAIL = re.compile(r'(?im)^[ \t,;|"]{0,9}\*.*$')
-_KNOWN = re.compile(r'(?im)^[ \t,;|"]{0,9}\* ?(duration.?sec|data.?file)')
+_DETAIL = re.compile(r'(?m)^(?:[^*\n]{0,300}[\t,;|])?[ "]{0,9}\*[^*\n]*$')
+_KNOWN = re.compile(r"(?i)\* ?(duration.?sec|data.?file)")
 _DURATION = re.compile(r"(?i)\* ?duration.?sec\W{1,9}(\d{1,9})")
 
 
@@ -24,9 +24,11 @@ def read(text: str, name: str, options: Options) -> Hypnogram:
     """Read rows of a stage and the second at which it ends. Lines with a ``*`` are details."""
     rows = table.tidy(split_rows(_DETAIL.sub("", text), name))
     first = next((i for i, row in enumerate(rows) if _is_bout(row)), 0)
-    night = table.read([Row(0, ["stage", "end"]), *rows[first:]], name, options)
+    reverse = all(codes.is_number(row.cell(0)) > codes.is_number(row.cell(1)) for row in rows[-3:])
+    header = Row(0, ["end", "stage"] if reverse else ["stage", "end"])
+    night = table.read([header, *rows[first:]], name, options)
     stated, length_s = _DURATION.search(text), len(night) * night.epoch_s
-    if stated and abs(int(stated[1]) - length_s) > night.epoch_s:
+    if stated and int(stated[1]) - length_s > night.epoch_s:
         warn(
             f"{name} states a duration of {stated[1]} s, but its stages end at {length_s:.0f} s. "
             "Check that it is whole."
@@ -67,4 +69,5 @@ def _exists(path: Path) -> bool:
 
 
 def _is_bout(row: Row) -> bool:
-    return len(row.cells) == 2 and codes.is_number(row.cells[1])
+    labelled = len(row.cells) == 2 or codes.is_no_stage(row.cell(0))
+    return table.holds_stages([row]) or (labelled and any(map(codes.is_number, row.cells)))

@@ -38,7 +38,11 @@ STATED = {
         "# seconds_per_epoch: 20",
         "# Sampling rate: 0.05 Hz",
         "# FFT window: 4 s; epoch: 20 s",
-        "# 5 epochs of 20 s",
+        "# Total 5 epochs of 20 s",
+        "Subject 12, 20-s epochs, AASM",
+        "# Epoch length: 1/3 min",
+        "# Each row represents 20 seconds",
+        "# sfreq=0.05",
     ],
     1: ["# one stage per second", "# Hypnogram at 1 Hz", "# 30-s epochs, one line per second"],
     5: ["# one code every 5 s", "# Resolution: 5s", "time_base 5.000000"],
@@ -51,6 +55,7 @@ STATED = {
         "# 20 March 2019",
         "# Sampling rate: 256 Hz",
         "# High-pass filter: 0.5 Hz",
+        "# Low cutoff frequency: 0.5 Hz",
         "# Sleep latency: 1 min",
         "# 0 = Wake, 4 = REM",
         "# EEG by the 10-20 system",
@@ -101,7 +106,7 @@ def test_a_stated_start(read):
     ("repeat", "each"), [(30, "each second"), (20, "each second"), (15, "2 s")]
 )
 def test_a_stage_for_each_second_is_refused(read, repeat, each):
-    content = pages("", "{x}", repeat)(night(0, 5))[6:]
+    content = pages("", "{x}", repeat)(night(0, 20))[6:]
     with pytest.raises(InputError, match=f"{each}.*--epoch-length"):
         read(content)
     assert read(content, epoch_length_s=1).epoch_s == 1
@@ -111,6 +116,11 @@ DOUBTS = {
     f"# EL 20\n{LIST}": "number in '# EL 20' was ignored",
     f"# Jakso 10 s\n{TABLE}": "was ignored",
     f"# Epochs with over 15 s of artefact were left out\n{LIST}": "was ignored",
+    f"# Epoch length: 2560 samples\n{LIST}": "was ignored",
+    f"# 3 epochs per minute\n{LIST}": "was ignored",
+    pages("epoch,stage,sec", "{n},{x},{t}", step=20)(night(0)): "column 'sec' were ignored",
+    pages("# Sampling rate: 1 Hz", "{x}")(night(0)): "most bouts last under 15 s",
+    f"# Stage 1 (min)\n{LIST}": "was ignored",
     f"# Offset: 90 s\n{LIST}": "first epoch starts at 0 s",
     f"# Number of epochs: 900\n{LIST}": "but has 5 epochs",
     f"# Duration: 7 h\n{LIST}": "but has 5 epochs",
@@ -121,8 +131,11 @@ DOUBTS = {
     bouts("stage,time (min)", "{x},{m}")(night(0)): "read as each row's length",
     bouts("", "{x}")(night(0, 40)): "seem to be bouts",
     pages("", "{x}", 6)(night(0)): "a stage for each 5 s",
+    "".join(f"{x}\n" * (301 + i) for i, x in enumerate("WR" * 3 + "W")): "over half an hour",
+    bouts("nr,stage,end", "{n},{x},soon")(night(0)): "'end' holds no times",
+    "Tiefer\t600\nW\t90\nN1\t30\nN2\t300\nW\t60": "line 1: 'Tiefer 600' was taken for a title",
     "W\n" * 31 + "N2\n" * 907 + "R\n" * 50: "7.6 hours of unbroken N2",
-    "W\n" * 7 + ("N2\n" * 101 + "N3\n" * 300) * 9: "30 hours of sleep in 30",
+    "W\n" * 7 + ("N2\n" * 11 + "N3\n" * 29) * 90: "30 hours of sleep in 30",
 }
 
 

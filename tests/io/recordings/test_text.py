@@ -70,6 +70,7 @@ def test_a_table_round_trips(tmp_path_factory, clock, sfreq, marks, order, unit,
         ("Time (s) EEG C3 (uV)", "{s} {v}"),
         ("time,C3\ns,uV", "{s},{v}"),
         ("", "{s},{v}"),
+        ("Czas,Kanał", "{s},{v}"),
         ("srate: 128\n,value", "{i},{v}"),
         ('"time","EEG"', '"{s}","{v}"'),
     ],
@@ -96,6 +97,14 @@ def test_a_headbands_packets_markers_and_dropouts(tmp_path):
     got = night.data[:, 0]
     np.testing.assert_allclose(got[np.isfinite(got)], np.r_[x[:3072], x[4608:]], atol=1e-3)
     assert np.isnan(got[3072:4590]).all()
+
+
+def test_a_channel_that_most_rows_leave_out_is_missing_there(tmp_path):
+    path = table(
+        tmp_path / "a.csv", "time,n,C3", lambda i, v: f"{i / 128},{i}" + f",{v}" * (i < 99)
+    )
+    expected = np.where(np.arange(len(X)) < 99, X, np.nan)
+    np.testing.assert_allclose(read_recording(path).data[:, 0], expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("hours", [-1, 1])

@@ -68,7 +68,7 @@ class Table:
         cut, empty = None, []
         for number, line in islice(enumerate(lines(self.path), 1), len(self.preamble), None):
             cells = split(line, self.delimiter)
-            usual = self.least <= len(cells) <= width and cells[first][-1:].isdigit()
+            usual = max(self.least - 1, first) < len(cells) <= width and cells[first][-1:].isdigit()
             if not usual or line in above or is_comment(line):
                 if self._is_no_sample(line, cells, above):
                     continue
@@ -134,12 +134,15 @@ def find_table(path: Path) -> Table:
         elif facts.is_time(heading) or facts.is_bookkeeping(heading):
             continue
         elif not label.known and (_rises(values) or _counts(values)):
-            times += [] if _counts(values) or heading else [i]
+            is_even = np.ptp(np.diff(values)) < np.diff(values).mean() / 2
+            times += [i] * bool(is_even and not _counts(values))
         elif len(values) or label.kind == "EEG":
             signals.append(i)
     if not signals:
         raise _no_samples(name)
-    clock = min(times, key=lambda i: (roles[i] != "stamp", not headings[i]), default=None)
+    clock = min(
+        times, key=lambda i: (roles[i] != "stamp", not facts.is_time(headings[i])), default=None
+    )
     marks = Counter(
         mark
         for i, role in roles.items()

@@ -11,6 +11,9 @@ import numpy as np
 from sleepjax.core.stages import EPOCH_S
 
 _BLOCK_EPOCHS = 32
+_BATCH = 4
+"""Blocks in one call, which NumPy's FFT spreads over the lanes of a vector register."""
+
 _ROLL_OFF = 0.04
 """Share of the band under the Nyquist frequency in which the anti-alias filter falls to zero."""
 
@@ -55,13 +58,15 @@ def resample(
     weights = response.astype(np.float32)
     out = np.empty(n_times, np.float32)
     step = size - 2 * margin
-    for start in range(0, n_times, step):
-        block = _mirrored(x, round((start - margin) * ratio), size_in)
-        level = block.mean()  # kept out of the transform, where it would cost precision
-        spectrum = np.fft.rfft(block - level, norm="forward")[: len(weights)] * weights
-        filtered = np.fft.irfft(spectrum, size, norm="forward")
-        n = min(step, n_times - start)
-        out[start : start + n] = filtered[margin : margin + n] + level * weights[0]
+    starts = range(0, n_times, step)
+    for group in (starts[i : i + _BATCH] for i in range(0, len(starts), _BATCH)):
+        blocks = np.stack([_mirrored(x, round((s - margin) * ratio), size_in) for s in group])
+        levels = blocks.mean(1, keepdims=True)  # kept out of the transform, to keep its precision
+        spectra = np.fft.rfft(blocks - levels, norm="forward")[:, : len(weights)] * weights
+        filtered = np.fft.irfft(spectra, size, norm="forward")
+        for start, block, level in zip(group, filtered, levels, strict=True):
+            part = out[start : start + step]
+            np.add(block[margin : margin + len(part)], level * weights[0], out=part)
     return out
 
 

@@ -6,11 +6,17 @@ from datetime import datetime
 import numpy as np
 
 from sleepjax.core.errors import require
+from sleepjax.core.filtering import runs
 from sleepjax.core.hypnogram import Hypnogram
-from sleepjax.core.stages import NO_SIGNAL, STAGE_NAMES, UNSCORED
+from sleepjax.core.stages import NO_SIGNAL, STAGE_NAMES, UNSCORED, Flag
 
 DOUBT = 0.6
 """An epoch is doubtful when its likeliest stage has less than this probability."""
+
+_RESTLESS = int(Flag.NOISE | Flag.MOVEMENT)
+_OF_THE_LEAD = int(Flag.FLAT | Flag.MISSING | Flag.DISCONNECTED | Flag.HEARTBEAT)
+_LONGEST_MOVEMENT = (0, 4, 10)
+"""Epochs, with wake on no, one or both sides. A longer stretch is more likely a loose electrode."""
 
 
 def softmax(logits: np.ndarray) -> np.ndarray:
@@ -67,13 +73,36 @@ class Hypnodensity:
 
     @property
     def has_signal(self) -> np.ndarray:
-        """False for each flat or missing epoch."""
+        """False for each ruined epoch."""
         return (self.flags & NO_SIGNAL) == 0
 
     @property
+    def presumed_wake(self) -> np.ndarray:
+        """True where movement or muscle hide the EEG for up to 2 min beside wake, or 5 within it.
+
+        The AASM manual scores a major body movement next to wake as W. Here W gets twice the
+        probability of each other stage, and so is never confident.
+        """
+        presumed = np.zeros(len(self), bool)
+        if "W" not in self.class_names:
+            return presumed
+        awake = self.has_signal & (self.logits.argmax(-1) == self.class_names.index("W"))
+        restless = ((self.flags & _RESTLESS) != 0) & ((self.flags & _OF_THE_LEAD) == 0)
+        for start, stop in runs(restless):
+            sides = np.count_nonzero(awake[max(start - 1, 0) : stop + 1])
+            presumed[start:stop] = stop - start <= _LONGEST_MOVEMENT[sides]
+        return presumed
+
+    @property
+    def has_stage(self) -> np.ndarray:
+        """True for each epoch that has a signal or is presumed to be wake."""
+        return self.has_signal | self.presumed_wake
+
+    @property
     def probabilities(self) -> np.ndarray:
-        """Calibrated probabilities, (n_epochs, n_classes); uniform where there is no signal."""
-        return softmax(np.where(self.has_signal[:, None], self.logits / self.temperature, 0.0))
+        """Calibrated probabilities, (n_epochs, n_classes); uniform where there is no stage."""
+        guess = np.log(2) * np.outer(self.presumed_wake, np.array(self.class_names) == "W")
+        return softmax(np.where(self.has_signal[:, None], self.logits / self.temperature, guess))
 
     @property
     def confidence(self) -> np.ndarray:
@@ -99,8 +128,10 @@ class Hypnodensity:
 
     @property
     def hypnogram(self) -> Hypnogram:
-        """The likeliest stage of each epoch; unscored where there is no signal."""
+        """The likeliest stage of each epoch; unscored where it is ruined and not presumed wake."""
         stages = np.where(self.has_signal, self.logits.argmax(-1), UNSCORED)
+        if (presumed := self.presumed_wake).any():
+            stages[presumed] = self.class_names.index("W")
         return Hypnogram(stages=stages, start=self.start, class_names=self.class_names)
 
     def __repr__(self) -> str:

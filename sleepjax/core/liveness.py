@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from sleepjax.core.artefacts.channel import assess_channel
-from sleepjax.core.artefacts.level import like_eeg
-from sleepjax.core.artefacts.seconds import LOWEST_SFREQ, measure
+from sleepjax.core.artefacts.level import has_rhythms, like_eeg
+from sleepjax.core.artefacts.seconds import LOWEST_SFREQ, Seconds, measure
 from sleepjax.core.recording import Recording
 from sleepjax.core.stages import EPOCH_S, NO_SIGNAL, Flag, main_fault
 
@@ -56,9 +56,15 @@ def _usable_share(recording: Recording) -> tuple[float, str]:
         flags, x = assess_channel(x, sfreq, n, gain=lambda freqs: freqs < 35)
         usable = (flags & NO_SIGNAL) == 0
         is_judged = usable.mean() > 0.5 and sfreq >= LOWEST_SFREQ
-        if is_judged and not like_eeg(measure(x, sfreq, np.flatnonzero(usable))).any():
+        if is_judged and _is_noise(measure(x, sfreq, np.flatnonzero(usable))):
             return float(usable.mean()) / 4, "only noise"
     if usable.all():
         return 1.0, ""
     fault = Flag(int(np.bincount(main_fault(flags[~usable])).argmax()))
     return float(usable.mean()), str(fault.name).lower()
+
+
+def _is_noise(seconds: Seconds) -> bool:
+    """Whether a whole channel lacks the slope of EEG or, at a rate that shows them, its rhythms."""
+    shows_rhythms = "fast" in seconds.bands
+    return not like_eeg(seconds).any() or (shows_rhythms and not has_rhythms(seconds.spectrum))

@@ -71,7 +71,7 @@ def _at_rate(x: np.ndarray) -> np.ndarray:
 def _wavelets(x: np.ndarray) -> list[np.ndarray]:
     import pywt
 
-    squares = [np.square(c) for c in pywt.wavedec(x, "db4", "symmetric", len(SCALES) - 1)]
+    squares = [np.square(c, out=c) for c in pywt.wavedec(x, "db4", "symmetric", len(SCALES) - 1)]
     return [*(np.log(s.sum(1) + 1e-6) for s in squares), *map(_entropy, squares)]
 
 
@@ -81,7 +81,9 @@ def _spectrum(x: np.ndarray) -> list[np.ndarray]:
     frames = np.lib.stride_tricks.sliding_window_view(np.pad(x, ((0, 0), (hop, hop))), _FRAME, 1)
     tapered = frames[:, ::hop] * (window / window.mean()).astype(np.float32)
     spectra = np.fft.rfft(tapered, norm="forward")
-    power = (np.square(spectra.real) + np.square(spectra.imag)).mean(1).astype(np.float64)
+    parts = spectra.view(np.float32)
+    sums = np.einsum("eft,eft->et", parts, parts).astype(np.float64)
+    power = (sums[:, ::2] + sums[:, 1::2]) / parts.shape[1]
     freqs = np.fft.rfftfreq(_FRAME, 1 / SFREQ)
     shares = power / np.maximum(power.sum(1, keepdims=True), 1e-300)
     bands = [shares[:, (freqs >= low) & (freqs <= high)].sum(1) for low, high in BANDS_HZ.values()]
@@ -91,4 +93,5 @@ def _spectrum(x: np.ndarray) -> list[np.ndarray]:
 
 def _entropy(power: np.ndarray) -> np.ndarray:
     shares = power / (power.sum(1, keepdims=True) + 1)
-    return -np.sum(shares * np.log(shares + 1e-12), 1)
+    logs = shares + 1e-12
+    return -np.einsum("et,et->e", shares, np.log(logs, out=logs))

@@ -101,7 +101,7 @@ def preprocess_again(store: Store, preprocess: Preprocess) -> Store:
         recording = Recording(
             data=data, sfreq=found.sfreq, ch_names=found.ch_names, name=night.name
         )
-        x[night.rows] = preprocess.apply(recording)[0]
+        x[night.rows] = preprocess.apply_to_each(recording, artefacts=False)[0]
     spec = dataclasses.replace(spec, class_names=found.class_names)
     return dataclasses.replace(store, spec=spec, x=x, preprocessing=to_dict(preprocess))
 

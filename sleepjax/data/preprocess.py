@@ -122,8 +122,14 @@ class Preprocess:
         x, flags = self.apply_to_each(recording)
         return x, combine_flags(flags, recording.ch_names)
 
-    def apply_to_each(self, recording: Recording) -> tuple[np.ndarray, np.ndarray]:
-        """:meth:`apply`, with a flag for each channel: shape (n_epochs, n_channels)."""
+    def apply_to_each(
+        self, recording: Recording, *, artefacts: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """:meth:`apply`, with a flag for each channel: shape (n_epochs, n_channels).
+
+        Without ``artefacts``, only flat, clipped and missing epochs are looked for. That suits a
+        signal that was judged before it was filtered.
+        """
         n_epochs, n_channels = recording.n_epochs, len(recording.ch_names)
         require_epochs(recording)
         n_samples = self.at_rate_of(recording.sfreq).spec(recording.ch_names).shape[0]
@@ -132,7 +138,7 @@ class Preprocess:
         flags = np.empty((n_epochs, n_channels), np.uint8)
         sfreq, gain = recording.sfreq, self.at_rate_of(recording.sfreq)._passed
         for i, label in enumerate(map(parse_label, recording.ch_names)):
-            kind = label.kind if label.known else "EEG"
+            kind = "other" if not artefacts else label.kind if label.known else "EEG"
             signal = np.ascontiguousarray(recording.data[:, i])
             flags[:, i], signal = assess_channel(signal, sfreq, n_epochs, kind=kind, gain=gain)
             epochs = self._filter(signal, sfreq, n_epochs, n_samples)
@@ -200,7 +206,8 @@ class Preprocess:
             else:
                 spread = float(np.quantile(np.abs(values - center), 0.95))
         with np.errstate(over="ignore"):
-            scaled = (epochs - center) / (spread or float(np.ptp(values)) or 1.0)
+            scaled = epochs - center
+            scaled /= spread or float(np.ptp(values)) or 1.0
         return np.clip(scaled, -self.clip, self.clip, out=scaled) if self.clip else scaled
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sleepjax.core import EPOCH_S, NO_SIGNAL, Flag
+from sleepjax.core import EPOCH_S, NO_SIGNAL, Flag, Hypnodensity
 from sleepjax.core.stages import is_sound, main_fault
 
 FAULTS = {
@@ -24,7 +24,7 @@ FAULTS = {
 
 _GRADES = (
     (0.05, "good", ""),
-    (0.2, "fair", "Sleep time may be too short by as much."),
+    (0.2, "fair", "Sleep time may be too short by up to that much."),
     (0.5, "poor", "The statistics describe only the rest. Try another channel."),
     (1.0, "unusable", "Do not use the statistics. Try another channel."),
 )
@@ -40,7 +40,7 @@ class SignalQuality:
     shares : mapping of str to float
         The share of epochs with each flag that occurs, by its name in lower case.
     ruined : float
-        The share of epochs that get no stage.
+        The share of epochs whose EEG cannot be read.
     grade : {"good", "fair", "poor", "unusable"}
         With up to 5%, 20%, 50% or more of the epochs ruined or clipped.
     verdict : str
@@ -64,15 +64,15 @@ def summarize_quality(flags: ArrayLike) -> SignalQuality:
     Examples
     --------
     >>> summarize_quality([0] * 97 + [Flag.DISCONNECTED] * 3).verdict
-    'The signal is good: 3% of it (1.5 min) cannot be staged, because of a disconnected lead.'
+    'The signal is good: 3% of it (1.5 min) cannot be read, because of a disconnected lead.'
     """
     flags = np.asarray(flags, np.uint8).ravel()
     n, lost = max(len(flags), 1), flags[(flags & NO_SIGNAL) != 0]
     spoiled = np.count_nonzero(~is_sound(flags)) / n
     grade, advice = next(rest for most, *rest in _GRADES if spoiled <= most)
-    found = "all of it can be staged."
+    found = "all of it can be read."
     if len(lost):
-        found = f"{_amount(len(lost), n)} cannot be staged, because of {_causes(lost, n)}."
+        found = f"{_amount(len(lost), n)} cannot be read, because of {_causes(lost, n)}."
     sentences = [f"The signal is {grade}: {found}"]
     kept = flags[(flags & NO_SIGNAL) == 0]
     if len(lost) / n > _GRADES[0][0]:
@@ -82,7 +82,7 @@ def summarize_quality(flags: ArrayLike) -> SignalQuality:
     if hum := np.count_nonzero(kept & Flag.HUM):
         sentences.append(f"In {_amount(hum, n)} there is mains hum, which the filter removes.")
     if beats := np.count_nonzero(kept & Flag.HEARTBEAT):
-        sentences.append(f"In {_amount(beats, n)} the heartbeat shows, but does not hide the EEG.")
+        sentences.append(f"In {_amount(beats, n)} the heartbeat shows, which can shift stages.")
     counts = {str(flag.name).lower(): int(np.count_nonzero(flags & flag)) for flag in Flag}
     return SignalQuality(
         n_epochs=len(flags),
@@ -91,6 +91,12 @@ def summarize_quality(flags: ArrayLike) -> SignalQuality:
         grade=grade,
         verdict=" ".join(sentences),
     )
+
+
+def missing_time(hypnodensity: Hypnodensity) -> dict[str, float]:
+    """``missing_min`` and ``missing_pct``: how much of the whole night has no stage."""
+    n = int(np.count_nonzero(~hypnodensity.has_stage))
+    return {"missing_min": n * EPOCH_S / 60, "missing_pct": 100 * n / max(len(hypnodensity), 1)}
 
 
 def _causes(lost: np.ndarray, n: int) -> str:

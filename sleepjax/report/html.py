@@ -15,6 +15,7 @@ from sleepjax.core.filtering import runs
 from sleepjax.core.hypnodensity import DOUBT
 from sleepjax.evaluation.agreement import agreement
 from sleepjax.evaluation.review import worth_review
+from sleepjax.evaluation.signal_quality import missing_time, summarize_quality
 from sleepjax.evaluation.sleep_statistics import DEFINITIONS, sleep_statistics
 from sleepjax.report import palette, timeline
 from sleepjax.report.picture import night_picture, png_uri
@@ -40,7 +41,7 @@ def night_report(
         Adds the spectrogram of its first channel.
     scoring : Hypnogram, optional
         A scorer's stages of the same epochs. Adds their hypnogram, statistics and agreement.
-        Epochs without a signal have no stage to compare, and the page says how many there are.
+        Ruined epochs have no stage to compare, and the page says how many there are.
     details : mapping, optional
         How the night was staged, by label: the model, channel, unit and adaptation.
     notes, warnings : sequence of str
@@ -54,7 +55,7 @@ def night_report(
     }
     if scoring is not None:
         y, predicted = scoring.stages, hypnodensity.hypnogram.stages
-        compared = np.where(hypnodensity.has_signal, y, UNSCORED)
+        compared = np.where(hypnodensity.has_stage, y, UNSCORED)
         context["statistics"]["Scoring"] = sleep_statistics(scoring)
         context["agreement"] = agreement(compared, predicted, None, hypnodensity.class_names)
         context["n_left_out"] = int(np.sum(compared != y))
@@ -67,6 +68,9 @@ def night_report(
         scoring=scoring,
         definitions=DEFINITIONS,
         flagged=_flagged(hypnodensity, start),
+        quality=summarize_quality(hypnodensity.flags),
+        missing=missing_time(hypnodensity),
+        n_presumed=np.count_nonzero(hypnodensity.presumed_wake),
         n_flagged=np.count_nonzero(hypnodensity.flags),
         doubtful=_doubtful(hypnodensity, scoring, start),
         n_doubtful=np.count_nonzero(hypnodensity.doubtful),

@@ -53,9 +53,9 @@ def plot_night(
     if scoring is not None:
         _draw_hypnogram(axes["scoring"], edges, scoring, "Scoring")
     _draw_hypnogram(axes["model"], edges, predicted, "Model")
-    probabilities = hypnodensity.probabilities * hypnodensity.has_signal[:, None]
+    probabilities = hypnodensity.probabilities * hypnodensity.has_stage[:, None]
     _draw_density(axes["density"], edges, probabilities, names, "Probability")
-    _draw_legend(axes["density"], names, no_signal=not hypnodensity.has_signal.all())
+    _draw_legend(axes["density"], names, no_signal=not hypnodensity.has_stage.all())
     _draw_marks(axes["marks"], edges, marks)
     return figure
 

@@ -31,7 +31,7 @@ def night_picture(
     n, names = len(hypnodensity), hypnodensity.class_names
     marks = timeline.marks(hypnodensity, scoring)
     hypnograms = {"Scoring": scoring, "Model": hypnodensity.hypnogram}
-    tops = timeline.stacked(hypnodensity.probabilities * hypnodensity.has_signal[:, None])
+    tops = timeline.stacked(hypnodensity.probabilities * hypnodensity.has_stage[:, None])
     outlines = [f"M0 100{_steps(np.rint(100 - 100 * top))}V100z" for top in tops.T]
     return {
         "n_epochs": n,
@@ -40,6 +40,10 @@ def night_picture(
         "spectrogram": recording and _spectrogram(recording, hypnodensity.has_signal),
         "hypnograms": {title: _hypnogram(h) for title, h in hypnograms.items() if h is not None},
         "bands": list(zip(names, colors(names), outlines, strict=True)),
+        "quality": [
+            (name, _boxes(mask & ~hypnodensity.has_signal), _boxes(mask & hypnodensity.has_signal))
+            for name, mask in {"all": marks["flagged"], **timeline.faults(hypnodensity)}.items()
+        ],
         "marks": [(name, MARK_COLORS[name], _boxes(mask)) for name, mask in marks.items()],
     }
 

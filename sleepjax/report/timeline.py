@@ -5,8 +5,9 @@ from datetime import datetime
 
 import numpy as np
 
-from sleepjax.core import EPOCH_S, STAGE_NAMES, UNSCORED, Hypnodensity, Hypnogram, Recording
+from sleepjax.core import EPOCH_S, STAGE_NAMES, UNSCORED, Flag, Hypnodensity, Hypnogram, Recording
 from sleepjax.core.errors import require
+from sleepjax.core.stages import main_fault
 
 _DEPTH_ORDER = ("W", "REM", "N1", "N2", "N3")
 _TICK_STEPS_S = (10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 21_600, 43_200)
@@ -59,9 +60,15 @@ def marks(hypnodensity: Hypnodensity, scoring: Hypnogram | None) -> dict[str, np
         masks["disputed"] = hypnodensity.disputed
     if scoring is not None:
         require_aligned(scoring, len(hypnodensity), hypnodensity.class_names)
-        compared = (scoring.stages != UNSCORED) & hypnodensity.has_signal
+        compared = (scoring.stages != UNSCORED) & hypnodensity.has_stage
         masks["differs"] = compared & (scoring.stages != hypnodensity.hypnogram.stages)
     return masks
+
+
+def faults(hypnodensity: Hypnodensity) -> dict[str, np.ndarray]:
+    """A mask for each fault that occurs, with each epoch under the one that best explains it."""
+    found = main_fault(hypnodensity.flags)
+    return {str(flag.name).lower(): found == flag for flag in Flag if flag in found}
 
 
 def require_aligned(scoring: Hypnogram, n_epochs: int, class_names: Sequence[str]) -> None:

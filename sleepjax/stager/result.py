@@ -11,7 +11,7 @@ import numpy as np
 from sleepjax.core import UNSCORED, Hypnodensity, Hypnogram, Recording
 from sleepjax.core.errors import choose, require
 from sleepjax.evaluation.agreement import agreement
-from sleepjax.evaluation.signal_quality import SignalQuality, summarize_quality
+from sleepjax.evaluation.signal_quality import SignalQuality, missing_time, summarize_quality
 from sleepjax.evaluation.sleep_statistics import sleep_statistics
 from sleepjax.io.exports.common import writing
 from sleepjax.io.exports.mne import to_annotations
@@ -50,18 +50,22 @@ class StagedNight(Hypnodensity):
     warnings: tuple[str, ...] = ()
 
     def statistics(self) -> dict[str, Any]:
-        """Sleep time, latencies and all of :func:`~sleepjax.evaluation.sleep_statistics`."""
-        return sleep_statistics(self.hypnogram)
+        """Sleep time, latencies and all of :func:`~sleepjax.evaluation.sleep_statistics`.
+
+        ``missing_min`` and ``missing_pct`` add how much of the recording has no stage. Unlike
+        ``unscored_min``, they count its ends too, as when a lead came off for good.
+        """
+        return sleep_statistics(self.hypnogram) | missing_time(self)
 
     def quality(self) -> SignalQuality:
         """The share of the night with each flag, and a ``verdict`` in plain words."""
         return summarize_quality(self.flags)
 
     def agreement(self) -> dict[str, Any]:
-        """Kappa, F1 and confusion against the scoring, over the epochs that have a signal."""
+        """Kappa, F1 and confusion against the scoring, over the epochs that got a stage."""
         require(self.scoring, "There is no scoring to compare with. Give predict() scoring=FILE.")
         assert self.scoring is not None
-        scored = np.where(self.has_signal, self.scoring.stages, UNSCORED)
+        scored = np.where(self.has_stage, self.scoring.stages, UNSCORED)
         return agreement(scored, self.hypnogram.stages, None, self.class_names)
 
     def plot(self) -> "Figure":

@@ -1,7 +1,6 @@
 """A trained model, ready for anyone's recording."""
 
 import dataclasses
-import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -59,8 +58,10 @@ class Stager:
     model: Model
     name: str = field(default="model", kw_only=True)
     channel_models: Mapping[str, Model] = field(default_factory=dict, kw_only=True)
-    _adapted_to: Mapping[object, Store] = field(default_factory=dict, kw_only=True)
-    """The inputs that :meth:`adapt` computed, which are most of the cost of staging that night."""
+    _adapted_to: Mapping[object, tuple[np.ndarray, Store]] = field(
+        default_factory=dict, kw_only=True
+    )
+    """The signals that :meth:`adapt` read, and their inputs, which are most of staging's cost."""
 
     def __post_init__(self) -> None:
         require(
@@ -194,7 +195,8 @@ class Stager:
             is_split |= len(parts) > 1
             for part in parts:
                 lead = members[group[0]]
-                store = stores[_content(lead, part)] = self._input(lead, part)
+                store = self._input(lead, part)
+                stores[_reading(lead, part)] = part.data.copy(), store
                 own = models.setdefault(part.ch_names[0], list(members_of(self._model_of(part))))
                 before = together([own[i] for i in group])
                 (done,) = personalize(before, store, method, **options).values()
@@ -247,9 +249,10 @@ class Stager:
         return np.stack([logits[i] for i in range(len(members))], 1), flags
 
     def _input(self, model: TrainedModel, part: Recording) -> Store:
-        known = self._adapted_to and self._adapted_to.get(_content(model, part))
-        merges = merges_channels(model)
-        return known or night_input(part, model.spec, _preprocess(model), any_eeg=merges)
+        known = self._adapted_to.get(_reading(model, part))
+        if known and np.array_equal(known[0].view("u4"), part.data.view("u4")):  # NaN equals NaN.
+            return known[1]
+        return night_input(part, model.spec, _preprocess(model), any_eeg=merges_channels(model))
 
     def _model_of(self, part: Recording) -> Model:
         return self.channel_models.get(part.ch_names[0], self.model)
@@ -298,11 +301,10 @@ def _preprocess(model: TrainedModel) -> Preprocess:
     return model_preprocess(model.spec, model.preprocessing)
 
 
-def _content(model: TrainedModel, part: Recording) -> object:
-    """All that decides what ``model`` is given of ``part``."""
-    signal = hashlib.sha256(np.ascontiguousarray(part.data).data).digest()
+def _reading(model: TrainedModel, part: Recording) -> object:
+    """All but the samples that decides what ``model`` is given of ``part``."""
     reading = model.spec.feature_names, _preprocess(model), merges_channels(model)
-    return reading, part.sfreq, part.ch_names, signal
+    return reading, part.sfreq, part.ch_names
 
 
 def _adaptation(model: Model) -> str:

@@ -28,20 +28,26 @@ _FAST_MEAN, _FAST_HALF, _FAST_STEADY = 3.0, 1.8, 1.1
 _BROAD_MEAN, _BROAD_HALF = 4.5, 2.2
 """The same for a rise of all bands from 4 to 18 Hz at once."""
 
-_POP, _POP_CREST = 22.0, 10.0
-"""A pop is a jump of this size in 30 ms, and this many times the median change in its second."""
+_POP, _POP_CREST = 18.0, 6.0
+"""A pop is a jump of this size in 30 ms, and this many times the upper quartile of those near."""
+
+_POPS = 28.0
+"""The root sum of squares of the pops that ruin an epoch."""
 
 _SWING, _LONE_SWING = 100.0, 70.0
 """Movement spans this much in a second, or the second size with no slow waves or muscle about."""
 
+_SWAY = 40.0
+"""So does this span in three seconds without muscle, if the whole epoch spans twice as much."""
+
 _SLOW_WAVES = 5.0
-"""Where all of a recording has larger waves than this, movement is measured by those."""
+"""Where all of a recording has larger waves than this, movement may be a little larger."""
 
 _HOUR = 120
-"""Epochs for which no wake is tense enough to look like white noise throughout."""
+"""Epochs for which no wake is tense enough to hide the slope of the EEG's spectrum throughout."""
 
-_AMPLIFIER_UV = 1.5
-"""White noise with less than this rms from 4 to 18 Hz is an amplifier's own."""
+_WHITE_UV, _PINK_UV = 1.5, 0.75
+"""A whole recording of white or other noise under this size is an amplifier's own."""
 
 
 def find_artefacts(
@@ -57,7 +63,7 @@ def find_artefacts(
     Parameters
     ----------
     x : ndarray, shape (n_times,)
-        Finite samples in µV. The unit matters only if no epoch looks like EEG.
+        Finite samples in µV. The unit matters only where the shape of the signal cannot tell.
     epochs : ndarray of int, shape (n,)
         The epochs to judge, by each other.
     gain : callable, optional
@@ -76,28 +82,37 @@ def _judge(seconds: Seconds, gain: Gain | None, is_eeg: bool) -> np.ndarray:
     level, like_eeg = night.levels(seconds), night.like_eeg(seconds)
     if not np.isfinite(level).all():
         return np.zeros(len(level))
-    white, has_eeg = night.unevenness(seconds) < _WHITE, like_eeg.mean() > 0.02
+    white, has_eeg = night.unevenness(seconds) < _WHITE, like_eeg.mean() > 0.05
     typical = night.typical_epochs(seconds, level, like_eeg if has_eeg else level > 0)
     usual = float(np.median(level[typical]))
     size = usual * _RHYTHMS_HZ**0.5
 
     dead = (level < _QUIET * usual) | (white & (level < _QUIET_WHITE * usual))
-    if not has_eeg:
-        dead |= white.mean() > 0.5 and size < _AMPLIFIER_UV
+    if size < _WHITE_UV and not has_eeg:
+        dead |= white.mean() > 0.5
+    if size < _PINK_UV and "fast" in seconds.bands:
+        dead |= not night.has_rhythms(seconds.spectrum[typical])
     powers = seconds.spectrum[typical, 1:19].sum(1)
     hum, loud_hum = find_hum(seconds, float(np.median(powers)), gain)
     least_size = float(np.quantile(powers, 0.25)) ** 0.5 / _SLOW_WAVES
     if size < least_size / 4:  # A calibration tone has no background to measure anything by.
         return Flag.HUM * hum + Flag.NOISE * loud_hum
-    noise, moved, beats = np.zeros((3, len(level)), bool)
+    noise, moved, beats, loud_beats = np.zeros((4, len(level)), bool)
     if is_eeg:
-        # An epoch's own level allows for the larger waves of deep sleep.
-        moved = _movement(seconds, usual, max(size, least_size) * np.clip(level / usual, 1, 1.5))
+        # Theta grows with the waves of deep sleep, and not with those of a moving lead.
+        theta = middle(seconds.bands["theta"])
+        depth = np.clip(np.sqrt(theta / np.median(theta[typical])), 1, 2)
+        moved = _movement(seconds, usual, np.clip(least_size, size, 1.3 * size) * depth)
         beats, loud_beats = find_heartbeat(seconds.trace, typical)
         noise = _noise(seconds, usual, typical) | loud_beats
-        if "fast" in seconds.bands and (has_eeg or len(level) >= _HOUR):
-            noise |= white
-    ruin = Flag.NOISE * (noise | loud_hum) + Flag.MOVEMENT * moved + Flag.HEARTBEAT * beats
+        if "fast" in seconds.bands:
+            buried = len(level) >= _HOUR and np.quantile(night.slopes(seconds), 0.95) < _WHITE
+            noise |= (white & has_eeg) | buried
+    ruin = (
+        Flag.NOISE * (noise | loud_hum)
+        + Flag.MOVEMENT * (moved & ~loud_beats)
+        + Flag.HEARTBEAT * beats
+    )
     return np.where(dead, Flag.DISCONNECTED, ruin) + Flag.HUM * hum
 
 
@@ -110,10 +125,9 @@ def _noise(seconds: Seconds, usual: float, typical: np.ndarray) -> np.ndarray:
     if "fast" not in seconds.bands:
         return found | (rise([band.mean(1) for band in rhythms]) > _BROAD_MEAN)
     fast = np.sort(seconds.bands["fast"], 1) / usual**2
-    half = fast[:, SECONDS // 2]
     # A recorder whose own noise is high all night raises the limits.
-    fast /= max(4 * float(np.quantile(half[typical], 0.2)), 1.0)
-    # The loudest seconds are left out, so that a pop is not taken for noise.
+    fast /= max(4 * float(np.quantile(fast[typical, SECONDS // 2], 0.2)), 1.0)
+    # The loudest second is left out, so that a pop is not taken for noise.
     found |= fast[:, :-1].mean(1) > _FAST_MEAN**2
     return found | (fast[:, SECONDS // 2] > _FAST_HALF**2) | (fast[:, 5] > _FAST_STEADY**2)
 
@@ -130,12 +144,23 @@ def _movement(seconds: Seconds, usual: float, sizes: np.ndarray) -> np.ndarray:
 
     swings = np.ptp(trace.reshape(shape), axis=-1)
     alone = (swings > 4 * middle(swings)[:, None]) & (muscle == 1)
-    moved = swings > np.where(alone, _LONE_SWING, _SWING)
+    swung = (swings > np.where(alone, _LONE_SWING, _SWING)).any(1)
+    swaying = np.count_nonzero((swings > _SWAY) & (muscle == 1), 1) >= 3
+    swung |= swaying & (np.ptp(trace, axis=1) > 2 * _SWAY)
+    found[rows] = swung | (np.linalg.norm(_pops(trace, _POP * muscle), axis=1) > _POPS)
+    return found
+
+
+def _pops(trace: np.ndarray, least: np.ndarray) -> np.ndarray:
+    """The height of the pop in each second, (n_epochs, 30), or 0 if it has none over ``least``."""
     jumps = np.zeros_like(trace)
     np.abs(trace[:, 2:] - trace[:, :-2], out=jumps[:, 2:])
-    jumps = jumps.reshape(shape)
-    tallest = jumps.max(-1)
-    tall = tallest > _POP * muscle
-    moved[tall] |= tallest[tall] > _POP_CREST * middle(jumps[tall])
-    found[rows] = moved.any(1)
-    return found
+    heights = jumps.reshape(*least.shape, TRACE_SFREQ).max(-1)
+    heights[heights <= least] = 0
+    epoch, second = np.nonzero(heights)
+    at = jumps.reshape(*least.shape, TRACE_SFREQ)[epoch, second].argmax(-1) + second * TRACE_SFREQ
+    first = np.clip(at - TRACE_SFREQ // 2, 0, trace.shape[1] - TRACE_SFREQ)
+    around = np.sort(jumps[epoch[:, None], first[:, None] + np.arange(TRACE_SFREQ)])
+    # A burst of muscle is as steep, but many times in a row.
+    heights[epoch, second] *= heights[epoch, second] > _POP_CREST * around[:, -TRACE_SFREQ // 4]
+    return heights

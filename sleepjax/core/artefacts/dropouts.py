@@ -69,9 +69,10 @@ def find_dropouts(x: np.ndarray, sfreq: float, n_epochs: int) -> tuple[np.ndarra
 
 def _flickers(x: np.ndarray, bounds: np.ndarray, ranges: np.ndarray) -> np.ndarray:
     """Whether only the last bits of each epoch change, and do so all the time."""
-    steps = abs(np.diff(x[np.minimum(bounds[:-1, None] + np.arange(_GLIMPSE), len(x) - 1)]))
-    least = np.where(steps > 0, steps, np.inf).min(1)
-    return (ranges < _FLICKER_STEPS * least) & (np.count_nonzero(steps, 1) > _GLIMPSE // 8)
+    glimpses = x[np.minimum(bounds[:-1, None] + np.arange(_GLIMPSE), len(x) - 1)]
+    steps = np.diff(np.sort(glimpses))
+    few = ranges < _FLICKER_STEPS * np.where(steps > 0, steps, np.inf).min(1)
+    return few & (np.count_nonzero(np.diff(glimpses), 1) > _GLIMPSE // 8)
 
 
 def _shares(mask: np.ndarray, bounds: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ _CREST = 4.0
 
 _REFRACTORY, _SLOWEST = round(0.3 * TRACE_SFREQ), 1.7 * TRACE_SFREQ
 
-_RISEN, _STEADY, _TALL = 10.0, 16.0, 32.0
+_RISEN, _STEADY, _TALL = 10.0, 13.0, 21.0
 """Heights over the night's median sharpness. Many a sound lead shows beats of up to 12."""
 
 _RISE = 1.8

@@ -58,12 +58,13 @@ def measure(x: np.ndarray, sfreq: float, epochs: np.ndarray) -> Seconds:
         chunk = frames[inside]
         for i in np.flatnonzero(wanted != inside):
             chunk[i] = x[np.clip(wanted[i] + np.arange(len(basis)), 0, len(x) - 1)]
-        product = chunk @ basis
-        trace[rows] = product[:, 2 * n_freqs :].reshape(-1, trace.shape[1])
+        # One small product an epoch stays on this thread, so that workers do not fight for cores.
+        product = chunk.reshape(-1, SECONDS, len(basis)) @ basis
+        trace[rows] = product[..., 2 * n_freqs :].reshape(-1, trace.shape[1])
         np.square(product, out=product)
-        power = product[:, :n_freqs] + product[:, n_freqs : 2 * n_freqs]
-        spectrum[rows] = power.reshape(-1, SECONDS, n_freqs).mean(1)
-        bands[:, rows] = (power @ weights).T.reshape(len(names), -1, SECONDS)
+        power = product[..., :n_freqs] + product[..., n_freqs : 2 * n_freqs]
+        spectrum[rows] = np.full(SECONDS, 1 / SECONDS, np.float32) @ power
+        bands[:, rows] = np.moveaxis(power @ weights, -1, 0)
     return Seconds(
         sfreq=sfreq, spectrum=spectrum, bands=dict(zip(names, bands, strict=True)), trace=trace
     )

@@ -21,7 +21,7 @@ from sleepjax.io.scoring.options import Options
 from sleepjax.io.scoring.pages import Event
 from sleepjax.io.text import MAX_BYTES, decode
 
-MAGIC = (b"0       ", b"\xffBIOSEMI")
+_BDF = b"\xffBIOSEMI"
 _TIMING = re.compile(rb"([+-]\d{1,20}(?:\.\d{0,40})?)(?:\x15(\d{1,20}(?:\.\d{0,40})?)?)?")
 _TAL = re.compile(rb"[^\0]+")
 
@@ -64,7 +64,7 @@ def _annotation_blocks(file: BinaryIO, header: bytes, path: Path) -> Iterator[by
         claimed, n_signals = int(header[236:244]), int(header[252:256])
         signals = file.read(256 * max(n_signals, 0))
         counts = signals[216 * n_signals :]
-        width = 3 if header.startswith(MAGIC[1]) else 2
+        width = 3 if header.startswith(_BDF) else 2
         sizes = [width * int(counts[8 * i : 8 * i + 8]) for i in range(n_signals)]
     except ValueError as error:
         raise InputError(damaged) from error

@@ -6,6 +6,7 @@ from typing import Literal
 
 from sleepjax.core.errors import InputError, require, warn
 from sleepjax.core.hypnogram import Hypnogram
+from sleepjax.io.recordings.edf import is_edf
 from sleepjax.io.scoring import (
     alice,
     bids,
@@ -102,7 +103,7 @@ def _read(path: Path, options: Options) -> Hypnogram:
         for magic, what in _REFUSED.items():
             require(not head.startswith(magic), f"{path} {what}.")
         edf_named = path.suffix.lower() in (".edf", ".bdf", ".rec")
-        if head.startswith(edf.MAGIC) and (edf_named or not re.search(b"[\r\n]", head)):
+        if is_edf(path) and (edf_named or not re.search(b"[\r\n]", head)):
             return edf.read(path, options)
         if head.startswith(dreem.HDF5_MAGIC):
             return dreem.read_hdf5(path, options)

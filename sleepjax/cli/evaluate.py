@@ -9,7 +9,7 @@ def evaluate(
     store: Path,
     /,
     *,
-    adapt: str = "none",
+    adapt: str | None = None,
     json: bool = False,
     preset: str = "small",
     config: Path | None = None,
@@ -29,7 +29,8 @@ def evaluate(
     store
         The scored cohort, from sleepjax prepare.
     adapt
-        none, or a method of sleepjax adapt, such as auto.
+        none, or a method of sleepjax adapt, such as auto. By default, the one that the model
+        carries, if any.
     json
         Print every score as JSON, with the confusion matrix and each person's scores.
     preset
@@ -70,7 +71,8 @@ def evaluate(
     for name, note in metrics.get("notes", {}).items():
         print(f"{name}: {note}")
     before = metrics.get("source_only")
-    print(describe_scores(metrics, f"{store}, adapted by {adapt}" if before else str(store)))
+    title = f"{store}, adapted by {metrics['adapt']}" if before else str(store)
+    print(describe_scores(metrics, title))
     if before:
         print(
             f"Without adaptation: accuracy {before['accuracy']:.3f}  "

@@ -11,6 +11,7 @@ import numpy as np
 
 from sleepjax.core import NO_SIGNAL, UNSCORED
 from sleepjax.core.errors import require
+from sleepjax.core.stages import is_sound
 from sleepjax.data.mix import chances_for
 from sleepjax.data.store import Store
 from sleepjax.data.windows import Windows
@@ -58,7 +59,7 @@ class Batches:
     ``x`` (b, l, *spec.shape)
         The epochs.
     ``mask`` (b, l)
-        False for padding and for flat or missing epochs.
+        False for padding and for ruined epochs.
     ``subject``, ``night`` (b,), and ``epoch`` (b, l)
         Places in ``store.subjects``, in ``store.nights`` and in ``store.rows``.
     ``y`` (b, l), and ``soft`` (b, l, classes) if the store has it
@@ -114,6 +115,7 @@ class Batches:
         self._order = lru_cache(2)(self._shuffle)
         n_epochs = len(self._windows) if sampling.length == 1 else store.n_epochs
         self.steps_per_pass = math.ceil(n_epochs / (sampling.batch_size * len(positions)))
+        self.n_windows = len(self._windows)
 
     def with_columns(self, columns: Mapping[str, np.ndarray], *, signal: bool = True) -> "Batches":
         """The same batches with further values, each (store.n_epochs, ...), such as pseudo-labels.
@@ -173,7 +175,7 @@ class Batches:
 
     def _counts(self, rows: np.ndarray, inside: np.ndarray) -> np.ndarray:
         """Whether each row may enter a loss."""
-        sound = inside & (self.store.flags[rows] == 0)
+        sound = inside & is_sound(self.store.flags[rows])
         if self._sampling.labelled and self.store.y is not None:
             return sound & (self.store.y[rows] != UNSCORED)
         return sound
@@ -225,7 +227,7 @@ def gather(
     found = {name: a.take(rows - first_row, axis=0, mode="clip") for name, a in arrays.items()}
     flags = found.pop("flags")
     if "y" in found:
-        counts = inside & (flags == 0) & (found["y"] != UNSCORED)
+        counts = inside & is_sound(flags) & (found["y"] != UNSCORED)
         found["y"] = xp.where(counts, found["y"], UNSCORED).astype("i4")
         if "soft" in found:
             found["soft"] = found["soft"] * counts[..., None]

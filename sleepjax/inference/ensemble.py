@@ -60,6 +60,12 @@ class Ensemble:
         trained = all(p.get("classifier_trained", True) for p in every)
         return {**every[0], **known, "classifier_trained": trained}
 
+    @property
+    def personalization(self) -> Mapping[str, Any]:
+        """The members', if they agree on one."""
+        first = self.members[0].personalization
+        return first if all(member.personalization == first for member in self.members) else {}
+
     def input_from(self, store: Store) -> Store:
         """``store`` as the members read it, or as it is if they read it in different ways."""
         if all(member.reads_like(self.members[0]) for member in self.members):

@@ -45,6 +45,9 @@ class TrainedModel:
         Divides the logits to calibrate the probabilities.
     provenance : mapping
         How the model was made, for people to read.
+    personalization : mapping
+        The test-time adaptation that suits the model, which commands apply unless told otherwise:
+        a method's ``name``, and under ``config`` any changes to it. Empty for none.
     """
 
     architecture: Architecture
@@ -54,6 +57,7 @@ class TrainedModel:
     preprocessing: Mapping[str, Any] = field(default_factory=dict)
     temperature: float = 1.0
     provenance: Mapping[str, Any] = field(default_factory=dict)
+    personalization: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def from_network(
@@ -151,6 +155,7 @@ class TrainedModel:
                 "preprocessing": self.preprocessing,
                 "temperature": self.temperature,
                 "provenance": self.provenance,
+                "personalization": self.personalization,
                 "digest": _digest(weights),
             }
             write_versioned(folder / _DESCRIPTION, "model", MODEL_VERSION, to_dict(description))
@@ -177,6 +182,7 @@ class TrainedModel:
                 preprocessing=dict(description["preprocessing"]),
                 temperature=float(description["temperature"]),
                 provenance=dict(description["provenance"]),
+                personalization=dict(description.get("personalization", {})),
                 **groups,
             )
             model._check()
@@ -189,6 +195,13 @@ class TrainedModel:
         found = {name: array.shape for name, array in {**self.params, **self.stats}.items()}
         wrong = differences(skeleton(self.architecture).shapes, found)
         require(not wrong, f"its weights do not fit its network ({'; '.join(wrong[:3])}).")
+        carried = {"name": "none", "config": {}, **self.personalization}
+        require(
+            len(carried) == 2
+            and isinstance(carried["name"], str)
+            and isinstance(carried["config"], Mapping),
+            f"its personalization is {dict(self.personalization)}, not a name and a config.",
+        )
         require(0 < self.temperature < np.inf, f"its temperature is {self.temperature}.")
 
     def _serialize(self) -> bytes:

@@ -10,6 +10,7 @@ import numpy as np
 
 from sleepjax.core import InputSpec
 from sleepjax.core.errors import InputError, require
+from sleepjax.core.stages import is_sound
 from sleepjax.data.store import Night, Store
 from sleepjax.inference.descriptors import descriptor_names, descriptors, spectra
 from sleepjax.inference.model import TrainedModel
@@ -146,7 +147,7 @@ def _summary(
     pairs, samples, profiles = np.ones(k * k), [], []
     for night, y in staged:
         pairs += np.bincount((y[:-1] * k + y[1:])[(y[:-1] >= 0) & (y[1:] >= 0)], minlength=k * k)
-        sound = np.flatnonzero((y >= 0) & (store.flags[night.rows] == 0))
+        sound = np.flatnonzero((y >= 0) & is_sound(store.flags[night.rows]))
         if len(sound):
             rows = sound[_spread(len(sound), most)]
             x = store.x[night.start + rows]

@@ -130,7 +130,8 @@ class Network(nnx.Module):
     """Encoder, context and classifier. Inputs are (b, l, *spec.shape), channels last.
 
     ``l`` may be any multiple of :attr:`window`; each window is then read on its own.
-    ``align``, if set, is a layer that maps each epoch to another of the same shape first.
+    ``align``, if set, is a layer that maps each epoch to another of the same shape first, and
+    ``residual_head`` one that maps the features to a correction of the logits.
     """
 
     joins_epochs: bool = False
@@ -148,6 +149,7 @@ class Network(nnx.Module):
     ) -> None:
         self.config, self.spec = config, spec
         self.align: Any = nnx.data(None)
+        self.residual_head: Any = nnx.data(None)
         self.encoder, self.context, self.classifier = encoder, context, classifier
 
     @property
@@ -221,7 +223,8 @@ class Network(nnx.Module):
         """Logits from the network's classifier, or from a copy of it that a method holds."""
         classifier = self.classifier if classifier is None else classifier
         logits = classifier(_fold(features, len(self.context.positions)), mode)
-        return logits.reshape(*features.shape[:2], -1)
+        logits = logits.reshape(*features.shape[:2], -1)
+        return logits if self.residual_head is None else logits + self.residual_head(features)
 
     def classification_loss(
         self, features: Array, logits: Array, y: Num[Array, "b p ..."], mode: Mode

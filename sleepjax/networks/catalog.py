@@ -5,6 +5,7 @@ from sleepjax.networks.addons.align import Align
 from sleepjax.networks.addons.base import Addon
 from sleepjax.networks.addons.domain_attention import DomainAttention
 from sleepjax.networks.addons.probe import LinearProbe
+from sleepjax.networks.addons.residual_head import ResidualHead
 from sleepjax.networks.anysleep import AnySleep
 from sleepjax.networks.attnsleep import AttnSleep
 from sleepjax.networks.base import NetworkConfig
@@ -37,4 +38,5 @@ ADDONS: dict[str, type[Addon]] = {
     "linear-probe": LinearProbe,
     "domain-attention": DomainAttention,
     "align": Align,
+    "residual-head": ResidualHead,
 }

@@ -3,11 +3,13 @@
 import dataclasses
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sleepjax.core.config import from_dict, read_toml, to_dict
 from sleepjax.core.errors import choose, require
+from sleepjax.core.stages import is_sound
 from sleepjax.data.store import Store
 from sleepjax.inference.cohorts import store_names, warn_if_seen
 from sleepjax.inference.compiler import predicting_on
@@ -17,7 +19,7 @@ from sleepjax.inference.prediction import predict
 from sleepjax.methods.base import Method
 from sleepjax.methods.catalog import METHODS, make_method, method_name
 from sleepjax.methods.personalize.bn import BatchNormAdaptation
-from sleepjax.methods.personalize.closed_form import ClosedForm
+from sleepjax.methods.personalize.closed_form import ClosedForm, without_head
 from sleepjax.methods.plan import make_plan
 from sleepjax.pretrained.loading import ModelLike, load_model
 from sleepjax.training.devices import chosen_devices, place
@@ -103,8 +105,9 @@ def evaluate(
     nightly: bool = False,
     runtime: Runtime | None = None,
 ) -> dict[str, Any]:
-    """Score ``model`` on a scored store, after adapting it by the method ``adapt`` if given.
+    """Score ``model`` on a scored store, after adapting it to each person by ``adapt``.
 
+    By default that is the method which the model carries, if any; ``"none"`` scores it as it is.
     The options are those of :func:`personalize`. The labels serve only for the scores.
 
     Returns
@@ -126,7 +129,8 @@ def evaluate(
         "simulated": store.simulated,
         "seen_in_training": sorted(set(model.provenance.get("subjects", ())) & {*store.subjects}),
     }
-    chosen = None if adapt in (None, "none") else personal_method(adapt, model, preset, config)
+    adapt = adapt or model.personalization.get("name", "none")
+    chosen = None if adapt == "none" else personal_method(adapt, model, preset, config)
     parts = divide(store, group, nightly)
     with predicting_on(chosen_devices(runtime or Runtime())):
         unadapted = Predictions.of(store, predict(model, store), model.temperature).scores(names)
@@ -138,6 +142,20 @@ def evaluate(
             notes[name] = adapted.note
     adaptation = {"adapt": method_name(chosen), "notes": notes, "source_only": unadapted}
     return {**Predictions.join(predictions).scores(names), **about, **adaptation}
+
+
+def personalized_predictions(
+    model: TrainedModel, store: Store, seed: int, runtime: Runtime
+) -> Predictions:
+    """Each person's predictions, after the personalisation that ``model`` carries."""
+    method, parts = (
+        personal_method(model.personalization["name"], model),
+        divide(store, False, False),
+    )
+    quiet = dataclasses.replace(runtime, progress=False)
+    each = adapt_parts(model, parts, method, seed, quiet)
+    joined = Predictions.join([adapted.predictions(parts[name]) for name, adapted in each])
+    return joined._in_order_of(store)
 
 
 def personal_method(
@@ -152,9 +170,15 @@ def personal_method(
         f"{method if isinstance(method, str) else method_name(method)} needs the training data: "
         f"use sleepjax train. Without it, choose from: {', '.join(table)}.",
     )
-    values = read_toml(config) if isinstance(config, str | Path) else config or {}
-    options = from_dict(_Options, values, "config").method
+    options = method_options(config)
+    if method == model.personalization.get("name"):
+        options = {**model.personalization.get("config", {}), **options}
     return make_method(kind or choose("method", method, table), model.architecture, preset, options)
+
+
+def method_options(config: Config | None) -> Mapping[str, Any]:
+    values = read_toml(config) if isinstance(config, str | Path) else config or {}
+    return from_dict(_Options, values, "config").method
 
 
 def divide(store: Store, group: bool, nightly: bool) -> dict[str, Store]:
@@ -204,29 +228,35 @@ def _adapt_one(
 def _adapt_fitted(
     model: TrainedModel, parts: Mapping[str, Store], method: Method, seed: int, runtime: Runtime
 ) -> Iterator[tuple[str, Personalized]]:
-    usable, has_statistics = {}, any(not name.startswith("align/") for name in model.stats)
+    usable, model = {}, without_head(model)
     for name, part in parts.items():
-        if isinstance(method, BatchNormAdaptation) and not has_statistics:
+        if isinstance(method, BatchNormAdaptation) and not _has_statistics(model):
             why = f"{model.architecture.name} has no batch norm, and so no statistics to replace"
             yield name, _noted(model, method, f"Left the model alone: {why}.")
-        elif (part.flags[part.rows] == 0).any():
+        elif is_sound(part.flags[part.rows]).any():
             usable[name] = part.unlabelled()
         else:
             yield name, _noted(model, method, "Left the model alone: no epoch has a sound signal.")
     if isinstance(method, ClosedForm):
         for name, part in usable.items():
-            solved, note, share = method.solve(model, part)
-            if share:
-                bn = make_method("bn", model.architecture)
-                ((_, own),) = _train(solved, {name: part}, bn, seed, runtime)
-                stats = {
-                    k: v + share * (members_of(own.model)[0].stats[k] - v)
-                    for k, v in solved.stats.items()
-                }
-                solved = dataclasses.replace(solved, stats=stats)
+            bn = partial(_batch_norm, name=name, part=part, seed=seed, runtime=runtime)
+            solved, note = method.adapt(model, part, bn)
             yield name, _noted(solved, method, note)
     elif usable:
         yield from _train(model, usable, method, seed, runtime)
+
+
+def _has_statistics(model: TrainedModel) -> bool:
+    return any(not name.startswith("align/") for name in model.stats)
+
+
+def _batch_norm(
+    model: TrainedModel, *, name: str, part: Store, seed: int, runtime: Runtime
+) -> TrainedModel:
+    if not _has_statistics(model):
+        return model
+    ((_, own),) = _train(model, {name: part}, make_method("bn", model.architecture), seed, runtime)
+    return members_of(own.model)[0]
 
 
 def _train(
@@ -250,5 +280,6 @@ def _train(
 
 def _noted(model: TrainedModel, method: Method, note: str, **fields: Any) -> Personalized:
     record = {"method": method_name(method), "config": to_dict(method), "note": note}
-    model = dataclasses.replace(model, provenance={**model.provenance, "personalized": record})
+    provenance = {**model.provenance, "personalized": record}
+    model = dataclasses.replace(model, provenance=provenance, personalization={})
     return Personalized(model=model, note=note, **fields)

@@ -76,6 +76,11 @@ class Predictions:
         kept = np.isin(self.subject, list(subjects))
         return Predictions(**{name: array[kept] for name, array in vars(self).items()})
 
+    def _in_order_of(self, store: Store) -> "Predictions":
+        """The same rows, with their nights in the store's order."""
+        rows = np.concatenate([np.flatnonzero(self.night == night.name) for night in store.nights])
+        return Predictions(**{name: array[rows] for name, array in vars(self).items()})
+
     def scores(self, class_names: Sequence[str]) -> dict[str, Any]:
         """:func:`~sleepjax.evaluation.agreement`, with calibration error and Brier score."""
         result = agreement(self.y, self.logits.argmax(-1), self.subject, class_names)

@@ -9,8 +9,8 @@ from sleepjax.data.store import Store
 from sleepjax.inference.descriptors import descriptors
 from sleepjax.inference.model import require_fit
 from sleepjax.inference.reference import Reference, some_nights
+from sleepjax.methods.personalize.auto.stage_mix import fit_night
 from sleepjax.methods.personalize.closed_form import sound_nights
-from sleepjax.methods.personalize.stage_mix import fit_night
 
 
 def estimate_mix(source: str | Path | Store, target: str | Path | Store) -> np.ndarray:

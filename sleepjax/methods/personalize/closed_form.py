@@ -1,21 +1,27 @@
 """Methods that take no steps: they compute a map of the input from whole nights."""
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from sleepjax.core.stages import is_sound
 from sleepjax.data.store import Store
 from sleepjax.inference.model import TrainedModel
 from sleepjax.methods.base import Method, Phase
 from sleepjax.methods.state import Blueprint
 from sleepjax.networks.addons.align import Align
 from sleepjax.networks.addons.base import Addon
+from sleepjax.networks.addons.residual_head import ResidualHead
 
 _STEEPEST = 30.0
 """Largest factor between a filter's gain at one frequency and its geometric mean."""
+_HEAD, _SOFTENING = "residual_head/", 1.7
+
+BatchNorm = Callable[[TrainedModel], TrainedModel]
+"""Runs ``bn`` from a model, on the nights that are being adapted to."""
 
 
 class Solution(NamedTuple):
@@ -46,11 +52,26 @@ class ClosedForm(Method):
         """
         raise NotImplementedError
 
+    def adapt(self, model: TrainedModel, store: Store, bn: BatchNorm) -> tuple[TrainedModel, str]:
+        """:meth:`solve`, and any steps that follow it."""
+        solution = self.solve(model, store)
+        return moved_statistics(solution, bn), solution.note
+
+
+def moved_statistics(solution: Solution, bn: BatchNorm) -> TrainedModel:
+    """The solution's model, with its batch-norm statistics moved as far as it asks."""
+    model, _, share = solution
+    if not share:
+        return model
+    own = bn(model).stats
+    stats = {name: old + share * (own[name] - old) for name, old in model.stats.items()}
+    return dataclasses.replace(model, stats=stats)
+
 
 def sound_nights(store: Store) -> Iterator[np.ndarray]:
-    """The unflagged epochs of each night that has any."""
+    """The sound epochs of each night that has any."""
     for night in store.nights:
-        if (sound := store.flags[night.rows] == 0).any():
+        if (sound := is_sound(store.flags[night.rows])).any():
             yield store.x[night.rows] if sound.all() else store.x[night.rows][sound]
 
 
@@ -67,6 +88,34 @@ def with_filter(model: TrainedModel, gain: np.ndarray) -> TrainedModel:
     taps = response[np.arange(-reach, reach + 1)]
     taps[[0, -1]] /= 2  # The two ends are one sample of the circular response.
     return _aligned(model, taps=taps)
+
+
+def with_head(model: TrainedModel, kernel: np.ndarray, bias: np.ndarray) -> TrainedModel:
+    """``model``, adding ``features @ kernel + bias`` to its logits.
+
+    The head has learnt sharpened pseudo-labels, so the temperature rises to keep it calibrated.
+    """
+    stats = {f"{_HEAD}kernel": kernel.astype(np.float32), f"{_HEAD}bias": bias.astype(np.float32)}
+    architecture = model.architecture.with_addons(ResidualHead())
+    return dataclasses.replace(
+        model,
+        architecture=architecture,
+        stats={**model.stats, **stats},
+        temperature=model.temperature * _SOFTENING,
+    )
+
+
+def without_head(model: TrainedModel) -> TrainedModel:
+    """``model`` less any :func:`with_head`, which would not survive a change of its features."""
+    if ResidualHead() not in model.architecture.addons:
+        return model
+    addons = tuple(addon for addon in model.architecture.addons if addon != ResidualHead())
+    return dataclasses.replace(
+        model,
+        architecture=dataclasses.replace(model.architecture, addons=addons),
+        stats={name: array for name, array in model.stats.items() if not name.startswith(_HEAD)},
+        temperature=model.temperature / _SOFTENING,
+    )
 
 
 def _aligned(model: TrainedModel, **arrays: np.ndarray) -> TrainedModel:

@@ -91,7 +91,8 @@ class DualClassifier(Classifier):
     def __call__(self, features: Float[Array, "b p d"], mode: Mode) -> Float[Array, "b p classes"]:
         logits = self.each(features)
         if self.combine == "max" or len(logits) == 1:
-            return logits.max(0)
+            # The gradient of max(0) divides by a count of ties, which fusion can round to 0.
+            return jnp.where(logits[0] >= logits[-1], logits[0], logits[-1])
         return jax.nn.logsumexp(jax.nn.log_softmax(logits), 0) - jnp.log(len(logits))
 
     def loss(self, features: Array, logits: Array, y: Array, mode: Mode) -> Float[Array, ""]:

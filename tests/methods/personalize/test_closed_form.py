@@ -15,7 +15,7 @@ from sleepjax.inference.descriptors import spectra
 from sleepjax.inference.model import TrainedModel
 from sleepjax.inference.reference import Reference, summarize
 from sleepjax.methods.personalize import Auto, Monge
-from sleepjax.methods.personalize.stage_mix import fit_night, smooth
+from sleepjax.methods.personalize.auto.stage_mix import fit_night, smooth
 from sleepjax.networks.architecture import Architecture
 from tests.support import QUIET, TINY
 
@@ -124,8 +124,8 @@ def test_smoothing_a_short_run_is_the_sum_over_all_paths(model):
 @pytest.mark.parametrize("gain", [0, 1, 100])
 def test_the_mix_and_the_shift_are_told_apart(model, gain):
     reference, x = Reference.of(model), vectors(stages(WAKEFUL)) + gain * SHIFT
-    mix, shift = fit_night((x - reference.center) / reference.scale, reference)
-    np.testing.assert_allclose(mix, WAKEFUL, atol=0.02)
+    stages_found, shift = fit_night((x - reference.center) / reference.scale, reference)
+    np.testing.assert_allclose(stages_found.mean(0), WAKEFUL, atol=0.02)
     np.testing.assert_allclose(shift * reference.scale, gain * SHIFT, atol=0.3)
 
 

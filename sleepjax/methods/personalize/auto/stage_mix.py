@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sleepjax.core import Stage
 from sleepjax.core.hypnodensity import softmax
 from sleepjax.inference.reference import Reference
 
@@ -15,24 +16,34 @@ from sleepjax.inference.reference import Reference
 _EPOCH_RIDGE, _NIGHT_RIDGE = 0.02, 0.03
 _EPOCH_FREEDOM, _NIGHT_FREEDOM = 8, 4
 """Degrees of freedom of the Student laws: artefacts and foreign recorders are both outliers."""
-_SCALE_EPOCHS = 1000
+_SCALE_EPOCHS = 300
 """The weight, in epochs, of the belief that no descriptor is scaled."""
 _ALIKE = 20
 """Neighbours are so alike that this many epochs are one piece of evidence for a shift."""
 _TEMPER = 0.5
 """Power of each epoch's likelihood, since neighbours are not independent given their stages."""
-_ITERATIONS, _REACH = 10, 6
+_ITERATIONS, _REACH = 6, 6
+_LEAST, _MOST = np.array([0, 0.35, 0, 0.05]), np.array([0.4, 0.8, 0.3, 0.32])
+"""The shares of a whole night's sleep that N1, N2, N3 and REM plausibly take."""
 
 
 class NightFit(NamedTuple):
-    """The shares of the stages, and how far the descriptors lie from the cohort's in each."""
+    """Each epoch's stage probabilities, and how far the descriptors lie from the cohort's."""
 
-    mix: np.ndarray
+    stages: np.ndarray
     shift: np.ndarray
 
+    @property
+    def mix(self) -> np.ndarray:
+        return self.stages.mean(0)
 
-def fit_night(z: np.ndarray, reference: Reference) -> NightFit:
-    """Fit consecutive epochs ``z`` (n, d), given in the units of ``reference``."""
+
+def fit_night(z: np.ndarray, reference: Reference, whole: bool = False) -> NightFit:
+    """Fit consecutive epochs ``z`` (n, d), given in the units of ``reference``.
+
+    If they are a ``whole`` night in the five stages, its sleep is held to plausible shares.
+    Otherwise a strong shift can pass for a night of REM.
+    """
     n, d = z.shape
     precisions = np.linalg.inv(reference.within + _EPOCH_RIDGE * np.eye(d))
     roots, volumes = np.linalg.cholesky(precisions), np.linalg.slogdet(precisions)[1] / 2
@@ -44,6 +55,7 @@ def fit_night(z: np.ndarray, reference: Reference) -> NightFit:
         distances = np.square(residuals @ roots).sum(-1).T
         evidence = volumes - (_EPOCH_FREEDOM + d) / 2 * np.log1p(distances / _EPOCH_FREEDOM)
         stages = smooth(softmax(_TEMPER * evidence) + 1e-6, reference)
+        stages = plausible(stages) if whole else stages
         weights = stages * (_EPOCH_FREEDOM + d) / (_EPOCH_FREEDOM + distances)
 
         counts, sums = weights.sum(0), weights.T @ centered
@@ -58,7 +70,20 @@ def fit_night(z: np.ndarray, reference: Reference) -> NightFit:
         slope = pull - gram @ scale + n / scale - _SCALE_EPOCHS * (scale - 1)
         step = np.linalg.solve(gram + np.diag(n / scale**2 + _SCALE_EPOCHS), slope)
         scale = np.maximum(scale + step, scale / 10)
-    return NightFit(stages.mean(0), shift)
+    return NightFit(stages, shift)
+
+
+def plausible(stages: np.ndarray) -> np.ndarray:
+    """Stage probabilities (n, 5), rescaled until each stage's share of sleep is within bounds."""
+    asleep = stages[:, Stage.N1 :]
+    weights, sleep = asleep.sum(1, keepdims=True), _shares(asleep)
+    for _ in range(20):
+        shares = (weights * sleep).sum(0) / weights.sum()
+        wanted = shares.clip(_LEAST, _MOST)
+        if np.allclose(shares, wanted, atol=1e-3):
+            break
+        sleep = _shares(sleep * wanted / shares)
+    return np.c_[stages[:, Stage.W], weights * sleep]
 
 
 def remoteness(shift: np.ndarray, reference: Reference) -> float:

@@ -1,25 +1,35 @@
 """Our own method: undo the recorder's shift, and leave the sleeper's mix of stages alone."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
-from sleepjax.core import InputSpec
+from sleepjax.core import STAGE_NAMES, InputSpec
 from sleepjax.core.errors import require
 from sleepjax.core.hypnodensity import softmax
+from sleepjax.core.stages import is_sound
 from sleepjax.data.store import Store
 from sleepjax.inference.descriptors import band_centers, band_edges, descriptor_names, descriptors
 from sleepjax.inference.model import TrainedModel
 from sleepjax.inference.prediction import predict
 from sleepjax.inference.reference import Reference
+from sleepjax.methods.personalize.auto.pooling import Opinions, fit_head, pseudo_labels
+from sleepjax.methods.personalize.auto.stage_mix import fit_night, remoteness
 from sleepjax.methods.personalize.closed_form import (
+    BatchNorm,
     ClosedForm,
     Solution,
+    moved_statistics,
     sound_nights,
     with_affine,
     with_filter,
+    with_head,
+    without_head,
 )
-from sleepjax.methods.personalize.stage_mix import fit_night, remoteness
+from sleepjax.networks.base import Network
 
 _ALONE = "Left the model alone"
 _WHOLE_EPOCHS = 480
@@ -29,6 +39,29 @@ _COHORT_EPOCHS = 30
 """The weight, in epochs, of the cohort's covariance in the estimate of a recording's."""
 _RIDGE = 0.5
 """Added to both correlation matrices, so that directions of little variance are not blown up."""
+
+
+class _Estimate(NamedTuple):
+    """What step 1 finds. ``z`` holds the descriptors that vary, in the units of ``reference``."""
+
+    reference: Reference
+    varies: np.ndarray
+    z: np.ndarray
+    stages: np.ndarray
+    shift: np.ndarray
+
+    @property
+    def mix(self) -> np.ndarray:
+        return self.stages.mean(0)
+
+    @property
+    def overlap(self) -> float:
+        """The share of the recording's mix that the cohort's mix has too."""
+        return float(np.minimum(self.mix, self.reference.prior).sum())
+
+    @property
+    def distance(self) -> float:
+        return remoteness(self.shift, self.reference)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +76,8 @@ class Auto(ClosedForm):
        mostly of one stage.
     4. A filter cannot undo all of another montage. So for waveforms, move the batch-norm
        statistics as far towards the recording's, but less the more unusual its mix is.
+    5. With four hours or more, pool this model's stages with those of the unadapted one, of
+       ``bn`` and of step 1, and fit a linear correction of the logits to the result.
 
     A network that undoes filters by itself, as RobustSleepNet does, is left alone.
 
@@ -54,16 +89,50 @@ class Auto(ClosedForm):
         With fewer sound epochs, the model is left alone.
     batch_norm : bool
         Whether to take step 4.
+    self_training : bool
+        Whether to take step 5.
     """
 
     tolerance: float = 0.7
     fewest_epochs: int = 60
     batch_norm: bool = True
+    self_training: bool = True
 
     def __post_init__(self) -> None:
         require(self.tolerance >= 0, f"tolerance must not be negative, got {self.tolerance}.")
 
     def solve(self, model: TrainedModel, store: Store) -> Solution:
+        found = self._estimate(model, store)
+        return found if isinstance(found, Solution) else self._align(model, found)
+
+    def adapt(self, model: TrainedModel, store: Store, bn: BatchNorm) -> tuple[TrainedModel, str]:
+        model = without_head(model)
+        found = self._estimate(model, store)
+        if isinstance(found, Solution):
+            return found.model, found.note
+        solution = self._align(model, found)
+        aligned = moved_statistics(solution, bn)
+        is_night = len(found.z) >= _WHOLE_EPOCHS and found.overlap > _LEAST_OVERLAP
+        if not (self.self_training and is_night):
+            return aligned, solution.note
+
+        k, unadapted = model.spec.n_classes, _unmapped(model)
+        sound = is_sound(store.flags[store.rows])
+        outputs = [
+            predict(each, store, _logits_and_features)[sound].astype(float)
+            for each in (aligned, unadapted, bn(unadapted))
+        ]
+        logits = [output[:, :k] / model.temperature for output in outputs]
+        opinions = Opinions(*np.stack([*map(softmax, logits), found.stages]))
+        prior, names = found.reference.prior, model.spec.class_names
+        labels = pseudo_labels(opinions, found.z, prior, found.distance, names)
+        kernel, bias = fit_head(outputs[0][:, k:], logits[0], labels)
+        changed = np.mean(labels.argmax(-1) != logits[0].argmax(-1))
+        tuned = with_head(aligned, model.temperature * kernel, model.temperature * bias)
+        return tuned, f"{solution.note} Self-training then restaged about {changed:.0%} of it."
+
+    def _estimate(self, model: TrainedModel, store: Store) -> _Estimate | Solution:
+        """Step 1, or the model as it is with the reason for leaving it so."""
         if model.architecture.config.undoes_filters:
             why = (
                 "it standardises each frequency within each window, which undoes any gain or filter"
@@ -80,24 +149,28 @@ class Auto(ClosedForm):
             why = f"{count} sound epoch(s) are too few to tell a recorder from a stage"
             return Solution(_unmapped(model), f"{_ALONE}: {why}.")
 
-        reference = reference.select(varies)
+        reference, is_five = reference.select(varies), spec.class_names == STAGE_NAMES
         nights = [(night[:, varies] - reference.center) / reference.scale for night in nights]
-        fits = zip(*(fit_night(night, reference) for night in nights), strict=True)
-        mix, shift = (np.average(values, 0, [*map(len, nights)]) for values in fits)
-        distance = remoteness(shift, reference)
-        if distance <= self.tolerance:
-            return Solution(
-                _unmapped(model), f"{_ALONE}: the recording is like its training nights."
-            )
-
-        overlap = np.minimum(mix, reference.prior).sum()
-        if count < _WHOLE_EPOCHS and (overlap <= _LEAST_OVERLAP or _seems_one_stage(model, store)):
+        fits = [fit_night(z, reference, is_five and len(z) >= _WHOLE_EPOCHS) for z in nights]
+        stages = np.concatenate([fit.stages for fit in fits])
+        shift = np.average([fit.shift for fit in fits], 0, [*map(len, nights)])
+        found = _Estimate(reference, varies, np.concatenate(nights), stages, shift)
+        if found.distance <= self.tolerance:
+            why = "the recording is like its training nights"
+        elif count < _WHOLE_EPOCHS and (
+            found.overlap <= _LEAST_OVERLAP or _seems_one_stage(model, store)
+        ):
             why = "the recording is short and mostly of one stage, which a shift would mimic"
-            return Solution(_unmapped(model), f"{_ALONE}: {why}.")
+        else:
+            return found
+        return Solution(_unmapped(model), f"{_ALONE}: {why}.")
 
+    def _align(self, model: TrainedModel, found: _Estimate) -> Solution:
+        """Steps 2 to 4."""
+        (reference, varies, z, _, shift), mix, spec = found, found.mix, model.spec
+        model, count, distance = without_head(model), len(z), found.distance
         strength = (1 - self.tolerance / distance) * min(count / _WHOLE_EPOCHS, 1) ** 0.5
-        z, (wanted_mean, wanted) = np.concatenate(nights), reference.moments(mix)
-        mean = z.mean(0)
+        mean, (wanted_mean, wanted) = z.mean(0), reference.moments(mix)
         move, most = np.zeros(len(varies)), int(np.argmax(abs(shift)))
         move[varies] = strength * (wanted_mean - mean) * reference.scale
         stages = (f"{name} {share:.0%}" for name, share in zip(spec.class_names, mix, strict=True))
@@ -108,7 +181,7 @@ class Auto(ClosedForm):
             f"for a mix of about {', '.join(stages)}."
         )
         if spec.is_waveform:
-            share = float(self.batch_norm * strength * overlap**2)
+            share = float(self.batch_norm * strength * found.overlap**2)
             note += f" Moved any batch-norm statistics {share:.0%} of the way." * self.batch_norm
             return Solution(with_filter(model, _gain(move, spec)), note, share)
 
@@ -119,6 +192,10 @@ class Auto(ClosedForm):
         matrix = np.eye(len(varies))
         matrix[np.ix_(varies, varies)] += change
         return Solution(with_affine(model, matrix, move), note)
+
+
+def _logits_and_features(network: Network, features: Array, logits: Array) -> Array:
+    return jnp.concatenate([logits, features], -1)
 
 
 def recolor(own: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -135,7 +212,7 @@ def recolor(own: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
 def _seems_one_stage(model: TrainedModel, store: Store) -> bool:
     """Whether the unadapted network finds one stage nearly throughout."""
-    logits = predict(_unmapped(model), store)[store.flags[store.rows] == 0]
+    logits = predict(_unmapped(model), store)[is_sound(store.flags[store.rows])]
     return bool(softmax(logits).mean(0).max() >= _ONE_STAGE)
 
 
@@ -148,7 +225,7 @@ def _gain(move: np.ndarray, spec: InputSpec) -> np.ndarray:
 
 def _unmapped(model: TrainedModel) -> TrainedModel:
     """``model`` behind the identity, so that it shares a compilation with the adapted ones."""
-    width = len(descriptor_names(model.spec))
+    model, width = without_head(model), len(descriptor_names(model.spec))
     if model.spec.is_waveform:
         return with_filter(model, _gain(np.zeros(width), model.spec))
     return with_affine(model, np.eye(width), np.zeros(width))

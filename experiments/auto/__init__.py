@@ -1,0 +1,1 @@
+"""``auto`` beside source-only and ``bn``, person by person."""

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 import sleepjax as sj
+from sleepjax.core.config import to_dict
 from sleepjax.inference import TrainedModel, predict
+from sleepjax.training.config import make_run_config
 from tests.fixtures.write import RUNTIME, UNFINISHED
-from tests.support import QUIET, ROOT, assert_same_model, nights
+from tests.support import QUIET, ROOT, TINY, assert_same_model, nights
 
 ARCHIVES = sorted(ROOT.glob("tests/fixtures/*.zip"))
 
@@ -79,20 +81,47 @@ def test_a_released_run_resumes_to_the_weights_that_the_release_would_have_reach
 @pytest.mark.parametrize("saved", ARCHIVES[:1], indirect=True, ids=lambda path: path.stem)
 def test_a_run_keeps_the_preset_that_it_was_begun_with(saved, method, own, absent):
     former = {"balance": 0.5, "match_mix": False, "augmentation": "none", **own}
+    former["personalize"] = "none"
     options = {"method": method, "target": saved / "store", "folds": 2, "steps": 2}
     options |= {"init": saved / "run" / "fold-0" / "model", "out": saved / "a", "runtime": QUIET}
     file = saved / "a" / "config.json"
     with pytest.warns(UserWarning, match="same names"):
         sj.train(saved / "store", fold=0, config={"method": former}, **options)
         config = json.loads(file.read_text())
-        for name in absent:
+        for name in [*absent, "personalize"]:
             del config["method"]["config"][name]
+        del config["presets"]
         file.write_text(json.dumps(config))
         run = sj.train(saved / "store", fold=1, overwrite=True, **options)
     assert run.metrics["complete"]
     assert run.models[1].provenance["method"] == run.models[0].provenance["method"]
     with pytest.raises(sj.InputError, match="holds another run"):
         sj.train(saved / "store", config={"method": {"balance": 0.7}}, **options)
+
+
+def test_only_an_earlier_releases_run_lends_its_values_to_the_same_command(tiny_store, tmp_path):
+    options = {"method": "msms", "folds": 2, "steps": 2, "out": tmp_path, "runtime": QUIET}
+    former = {"alpha": 0.003, "sequence_criterion": "cross_entropy"}
+    first = sj.train(tiny_store, fold=0, config={"network": TINY, "method": former}, **options)
+    with pytest.raises(sj.InputError, match="holds another run"):
+        sj.train(tiny_store, **options)
+    config = json.loads((tmp_path / "config.json").read_text())
+    del config["presets"], config["method"]["config"]["sequence_criterion"]
+    (tmp_path / "config.json").write_text(json.dumps(config))
+    second = sj.train(tiny_store, **options).models[1]
+    assert second.architecture == first.model.architecture
+    assert second.provenance["method"] == first.model.provenance["method"]
+
+
+def test_a_run_with_a_target_keeps_the_network_that_was_the_default(saved):
+    store = saved / "waveform-store"
+    before = make_run_config(
+        store, target=store, network="sleepyco", config={"network": {"window": 32}}
+    )
+    described = {k: v for k, v in to_dict(before.describe(0)).items() if k != "presets"}
+    today = make_run_config(store, target=store)
+    assert today.plan.architecture.name == "seqsleepnet"
+    assert today.continuing(described).plan.architecture == before.plan.architecture
 
 
 @pytest.mark.parametrize(

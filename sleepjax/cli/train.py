@@ -48,7 +48,8 @@ def train(
     method
         See sleepjax list. By default msms, or adast with a target.
     network
-        By default sleepyco for waveforms, and features for feature vectors.
+        By default features for feature vectors; for waveforms sleepyco, or with a target
+        seqsleepnet.
     preset
         small trains on a laptop; paper is the published size and schedule.
     folds

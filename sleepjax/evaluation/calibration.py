@@ -12,6 +12,8 @@ from sleepjax.evaluation.agreement import as_labels
 
 TEMPERATURE_RANGE = (0.25, 20.0)
 """A small set without a mistake would drive the temperature to 0, and a useless model to ∞."""
+_USUAL, _MODEL_SPREAD, _PERSON_SPREAD = 1.25, 0.12, 0.23
+"""The development people's temperature, and the spread of its log over models and over people."""
 
 
 class Reliability(NamedTuple):
@@ -76,6 +78,18 @@ def fit_temperature(logits: ArrayLike, y: ArrayLike) -> float:
         too_sharp = np.sum(softmax(margins / middle) * margins) > 0
         low, high = (middle, high) if too_sharp else (low, middle)
     return float((low * high) ** 0.5)
+
+
+def shrink_temperature(temperature: float, n_people: int) -> float:
+    """A temperature fitted on ``n_people``, moved towards the usual one the fewer they are.
+
+    One person's best temperature varies by a quarter, and a few people seldom include the hard
+    nights that raise a cohort's. The move is at most two standard errors, so that a model that is
+    far off is still corrected (Efron and Morris's limited translation).
+    """
+    variance = _PERSON_SPREAD**2 / n_people
+    move = np.log(_USUAL / temperature) * variance / (variance + _MODEL_SPREAD**2)
+    return float(temperature * np.exp(np.clip(move, -2 * variance**0.5, 2 * variance**0.5)))
 
 
 def reliability_curve(probabilities: ArrayLike, y: ArrayLike, n_bins: int = 15) -> Reliability:

@@ -131,6 +131,10 @@ class Method:
         """Nights of the role ``labelled_target``; empty for all the target's training nights."""
         return ()
 
+    def personalization(self) -> str | None:
+        """The name of a personalising method that its models carry, for each new person."""
+        return None
+
     def describe(self, state: State) -> str:
         """What the method did, from its last state, for methods that make a choice."""
         return ""

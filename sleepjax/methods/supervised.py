@@ -1,15 +1,16 @@
 """Supervised phases that several methods share, and ways to read a batch."""
 
+import dataclasses
 from typing import Any
 
 import jax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from sleepjax.methods.augment import Augmentation
-from sleepjax.methods.base import Phase, ScoreValidation, Stream
+from sleepjax.methods.base import LossValidation, Phase, ScoreValidation, Stream
 from sleepjax.methods.descent import descent_phase
 from sleepjax.methods.state import Batch, Batches, Blueprint, Metrics, Model, State
-from sleepjax.networks.base import Maps, Network, fill_masked
+from sleepjax.networks.base import Network, fill_masked
 from sleepjax.networks.layers.mode import Mode
 from sleepjax.networks.schedule import Schedule
 
@@ -68,32 +69,43 @@ def sequence_phase(
     augmentation: Augmentation | None = None,
     *,
     name: str = "sequence",
+    own_loss: bool = False,
 ) -> Phase:
     """Train context and classifier on the frozen encoder, whose batch norm is in inference mode.
 
-    Where it is exact, each epoch is encoded once for the whole phase.
+    Where it is exact, each epoch is encoded once for the whole phase. It is validated by the
+    cross-entropy of whole nights' predictions, or with ``own_loss`` by the loss that it descends.
     """
     encoded = augmentation is None and not blueprint.network.joins_epochs
 
-    def frozen_maps(network: Network, batch: Batch, key: PRNGKeyArray) -> Maps:
-        if encoded:
+    def fit(network: Network, batch: Batch, mode: Mode, x: Array | None) -> Array:
+        if x is None:
             names = (f"maps/{i}" for i in range(len(network.context.levels)))
-            return tuple(fill_masked(batch[name], batch["mask"]) for name in names)
-        x = view(network, batch, augmentation, key)
-        return network.context_maps(network.encode_windows(x, Mode()))
+            maps = tuple(fill_masked(batch[name], batch["mask"]) for name in names)
+        else:
+            maps = network.context_maps(network.encode_windows(x, Mode()))
+        features = network.contextualize(maps, mode)
+        logits, y = network.classify(features, mode), network.predicted(batch["y"])
+        return network.classification_loss(features, logits, y, mode)
 
     def loss(model: Model, batches: Batches, state: State) -> tuple[Array, Metrics]:
-        network, batch, mode = model.network, batches["windows"], Mode.train(state.key)
-        features = network.contextualize(frozen_maps(network, batch, state.key), mode)
-        logits, y = network.classify(features, mode), network.predicted(batch["y"])
-        return network.classification_loss(features, logits, y, mode), {}
+        network, batch = model.network, batches["windows"]
+        x = None if encoded else view(network, batch, augmentation, state.key)
+        return fit(network, batch, Mode.train(state.key), x), {}
 
+    def validation_loss(state: State, batches: Batches) -> Array:
+        network, batch = blueprint.bind(state.params, state.stats).network, batches["windows"]
+        return fit(network, batch, Mode(), None if encoded else signal(batch))
+
+    stream = window_stream(blueprint.network, schedule.batch_size, encoded=encoded)
+    held_out = {"windows": dataclasses.replace(stream, data="validation")}
+    by_loss = LossValidation(streams=held_out, loss=validation_loss)
     return descent_phase(
         blueprint,
         loss,
         name=name,
         schedule=schedule,
-        streams={"windows": window_stream(blueprint.network, schedule.batch_size, encoded=encoded)},
+        streams={"windows": stream},
         trains=("network/context", "network/classifier"),
-        validation=ScoreValidation(),
+        validation=by_loss if own_loss else ScoreValidation(),
     )

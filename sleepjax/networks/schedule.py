@@ -15,7 +15,10 @@ class Schedule:
     batch_size : int
         Windows a step, over all devices.
     steps, passes : int, float or None
-        The phase ends at whichever comes first. A pass predicts each epoch once.
+        The phase ends at whichever comes first.
+    pass_over : {"epochs", "windows"}
+        A pass predicts each epoch once, or draws each of the windows that start one epoch apart.
+        With ten predicted positions, the second is ten times as long.
     weight_decay : float
         Added to the gradient, as PyTorch's Adam does; decoupled for ``"adamw"``.
     clip_norm : float or None
@@ -44,6 +47,7 @@ class Schedule:
     validate_every: int | None = None
     patience: int | None = None
     keep: Literal["best", "last"] = "best"
+    pass_over: Literal["epochs", "windows"] = "epochs"
 
     def __post_init__(self) -> None:
         require(self.steps or self.passes, "A schedule needs steps or passes above 0.")

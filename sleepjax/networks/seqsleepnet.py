@@ -59,7 +59,9 @@ class SeqSleepNet(WaveformConfig):
         },
     }
     schedules = {
-        "paper": Schedule(batch_size=32, passes=100, learning_rate=1e-4, validate_every=100),
+        "paper": Schedule(
+            batch_size=32, passes=10, pass_over="windows", learning_rate=1e-4, validate_every=100
+        ),
         "small": quick_schedule(16, 500, 1e-2),
     }
 

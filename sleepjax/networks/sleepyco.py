@@ -56,7 +56,7 @@ class SleePyCo(WaveformConfig):
             "stem_stride": 10,
             "kernel_size": 5,
             "pools": (3, 2, 3, 3),
-            "window": 32,
+            "window": 8,
             "joined": False,
             "predict": "all",
             "dim": 48,
@@ -75,10 +75,10 @@ class SleePyCo(WaveformConfig):
             patience=20,
         ),
         "small": Schedule(
-            batch_size=4,
-            steps=500,
+            batch_size=16,
+            steps=700,
             optimizer="adamw",
-            learning_rate=3e-3,
+            learning_rate=1.5e-3,  # Twice this, and its post-norm transformer never learns N1.
             weight_decay=0.05,
             decay="cosine",
         ),

@@ -8,7 +8,7 @@ from typing import Any
 
 from sleepjax.core import InputSpec
 from sleepjax.core.config import from_dict, override, read_toml, to_dict
-from sleepjax.core.errors import require, warn
+from sleepjax.core.errors import choose, require, warn
 from sleepjax.data.features import FEATURE_NAMES
 from sleepjax.data.folds import Fold
 from sleepjax.data.front_end import as_input
@@ -18,11 +18,14 @@ from sleepjax.inference.ensemble import Model, members_of
 from sleepjax.inference.model import TrainedModel, require_fit
 from sleepjax.methods.base import Method
 from sleepjax.methods.catalog import make_method, method_name
+from sleepjax.methods.personalize import TABLE as PERSONALIZE
+from sleepjax.methods.personalize.closed_form import without_head
 from sleepjax.methods.plan import Plan, make_plan
 from sleepjax.methods.state import State
 from sleepjax.networks.architecture import Architecture
+from sleepjax.networks.sleepyco import SleePyCo
 from sleepjax.pretrained.loading import load_model
-from sleepjax.training.legacy import former_small, with_defaults
+from sleepjax.training.legacy import PRESETS, begun_with
 from sleepjax.training.results import Run
 from sleepjax.training.splits import Split, make_splits
 
@@ -54,8 +57,8 @@ def read_options(config: Config | None, precision: str | None = None) -> Options
 class RunConfig:
     """A plan, its data and its splits.
 
-    ``inits`` has a model, or None, for each split. ``former`` is the method that an earlier
-    release made of the same arguments.
+    ``inits`` has a model, or None, for each split. ``options`` are the changes that the user
+    asked for, or None if the method was given whole.
     """
 
     plan: Plan
@@ -65,20 +68,29 @@ class RunConfig:
     splits: Sequence[Split]
     inits: Sequence[TrainedModel | None]
     steps: int | None
-    former: Method
+    options: Options | None
+    names_network: bool = True
+    presets: int = PRESETS
 
     @property
     def has_folds(self) -> bool:
         return bool(self.splits[0].test)
 
-    def continuing(self, config: Mapping[str, Any]) -> "RunConfig":
-        """The config for a saved run, which keeps the preset of the release that began it."""
-        if self.former == self.plan.method:
+    def continuing(self, saved: Mapping[str, Any]) -> "RunConfig":
+        """The config for a saved run, which keeps the presets of the release that began it."""
+        presets = saved.get("presets", 1)
+        if presets == self.presets:
             return self
-        if with_defaults(config)["method"]["config"] != to_dict(self.former):
-            return self
-        plan = make_plan(self.former, self.plan.architecture, any(self.inits))
-        return dataclasses.replace(self, plan=plan)
+        options, plan = self.options or Options(), self.plan
+        own = plan.architecture
+        if self.target and own.name == "seqsleepnet" and not self.names_network:
+            own = dataclasses.replace(own, config=SleePyCo())  # It was the default with a target.
+        begun = begun_with(saved, plan.method, own, options.method, options.network)
+        if begun is None:
+            return dataclasses.replace(self, presets=presets)
+        method = begun[0] if self.options else plan.method
+        plan = make_plan(method, begun[1], any(self.inits))
+        return dataclasses.replace(self, plan=plan, presets=presets)
 
     def start(self, index: int, seed: int) -> State:
         """The state that fold ``index`` starts from."""
@@ -98,6 +110,7 @@ class RunConfig:
             "method": {"name": method_name(method), "config": to_dict(method)},
             "network": self.plan.architecture.to_dict(),
             "preset": self.preset,
+            "presets": self.presets,
             "seed": seed,
             "steps": self.steps,
             "folds": len(self.splits) if self.has_folds else None,
@@ -126,7 +139,7 @@ def make_run_config(
     options = read_options(config, precision)
     source, other = Store.open(store), None if target is None else Store.open(target)
     require(steps is None or steps > 0, f"steps must be at least 1, got {steps}.")
-    models = _initial_models(init)
+    models = {i: without_head(model) for i, model in _initial_models(init).items()}
     if models:
         first = models[min(models)]
         if first.architecture.config.any_channels:
@@ -137,7 +150,8 @@ def make_run_config(
         architecture = _inherited(models[min(models)], network, options.network)
         models = {i: m.with_architecture(architecture) for i, m in models.items()}
     else:
-        name = network or ("sleepyco" if source.spec.is_waveform else "features")
+        usual = "seqsleepnet" if other else "sleepyco"  # The first adapts far better to a montage.
+        name = network or (usual if source.spec.is_waveform else "features")
         if name == "features" and source.spec.is_waveform:
             source = as_input(InputSpec(feature_names=FEATURE_NAMES), source)
         architecture = Architecture.named(name, source.spec, preset, options.network)
@@ -149,9 +163,9 @@ def make_run_config(
         require_fit(architecture.spec, data.spec, data.name)
 
     method = method or ("adast" if other else "msms")
-    chosen = former = make_method(method, architecture, preset, options.method)
-    if preset == "small" and not isinstance(method, Method):
-        former = override(former_small(make_method(method, architecture)), options.method)
+    chosen = make_method(method, architecture, preset, options.method)
+    if carried := chosen.personalization():
+        choose("method to personalize with", carried, PERSONALIZE)
     name = method_name(chosen)
     require(
         chosen.family != "personalize",
@@ -178,7 +192,8 @@ def make_run_config(
         splits=splits,
         inits=inits,
         steps=steps,
-        former=former,
+        options=None if isinstance(method, Method) else options,
+        names_network=bool(network or models),
     )
 
 

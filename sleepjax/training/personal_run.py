@@ -12,9 +12,16 @@ from sleepjax.methods.catalog import method_name
 from sleepjax.pretrained.loading import ModelLike, is_name, load_model
 from sleepjax.training.config import describe_store
 from sleepjax.training.devices import chosen_devices
-from sleepjax.training.folder import RunFolder
+from sleepjax.training.folder import RunFolder, saved_config
 from sleepjax.training.hosts import failing_together
-from sleepjax.training.personalize import Config, adapt_parts, divide, personal_method
+from sleepjax.training.legacy import PRESETS, begun_with
+from sleepjax.training.personalize import (
+    Config,
+    adapt_parts,
+    divide,
+    method_options,
+    personal_method,
+)
 from sleepjax.training.results import Outcome, Run
 from sleepjax.training.runtime import Runtime
 
@@ -51,6 +58,11 @@ def adapt(
     store = model.input_from(Store.open(store))
     chosen, parts = personal_method(method, model, preset, config), divide(store, group, nightly)
     warn_if_seen(model.provenance, store_names(store) if store.is_labelled else ())
+    saved = None if overwrite else saved_config(Path(out))
+    presets = saved.get("presets", 1) if saved else PRESETS
+    if saved and presets != PRESETS and isinstance(method, str):
+        begun = begun_with(saved, chosen, model.architecture, method_options(config), {})
+        chosen = begun[0] if begun else chosen
     splits = {
         str(i): {"name": name, "test": part.subjects, "nights": [n.name for n in part.nights]}
         for i, (name, part) in enumerate(parts.items())
@@ -59,6 +71,7 @@ def adapt(
         "method": {"name": method_name(chosen), "config": chosen},
         "network": model.architecture.to_dict(),
         "preset": preset,
+        "presets": presets,
         "seed": seed,
         "folds": len(parts),
         "store": describe_store(store),

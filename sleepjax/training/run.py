@@ -11,7 +11,7 @@ from sleepjax.core.allocator import keep_freed_memory
 from sleepjax.core.config import differences, to_dict
 from sleepjax.core.errors import TrainingError, require
 from sleepjax.data.folds import Fold
-from sleepjax.evaluation.calibration import fit_temperature
+from sleepjax.evaluation.calibration import fit_temperature, shrink_temperature
 from sleepjax.inference.compiler import predicting_on
 from sleepjax.inference.reference import summarize
 from sleepjax.methods.base import Method
@@ -22,6 +22,7 @@ from sleepjax.training.devices import find_machine, place
 from sleepjax.training.folder import RunFolder, saved_config
 from sleepjax.training.logs import say
 from sleepjax.training.loop import Job, fit_group
+from sleepjax.training.personalize import personalized_predictions
 from sleepjax.training.results import Outcome, Run
 from sleepjax.training.runtime import Runtime
 from sleepjax.training.scoring import Predictions
@@ -60,7 +61,8 @@ def train(
     method : str or Method
         ``"msms"`` by default, or ``"adast"`` with a target.
     network : str
-        ``"sleepyco"`` for waveforms and ``"features"`` for feature vectors by default.
+        By default ``"features"`` for feature vectors, and for waveforms ``"sleepyco"``, or
+        ``"seqsleepnet"`` with a target.
     preset : str
         ``"small"`` trains on a laptop; ``"paper"`` is the published size and schedule.
     folds, fold : int
@@ -172,7 +174,7 @@ def _train(
                 jobs = [_job(config, seed, i, folders.get(seed), len(paths)) for seed, i in group]
                 states = fit_group(config.plan, jobs, placement, runtime, config.steps)
                 for (seed, i), job, state in zip(group, jobs, states, strict=True):
-                    outcome = _score(config, seed, i, job, state)
+                    outcome = _score(config, seed, i, job, state, runtime)
                     if folders:
                         folders[seed].finish(i, outcome)
                     else:
@@ -195,7 +197,9 @@ def _job(config: RunConfig, seed: int, index: int, folder: RunFolder | None, see
     )
 
 
-def _score(config: RunConfig, seed: int, index: int, job: Job, state: State) -> Outcome:
+def _score(
+    config: RunConfig, seed: int, index: int, job: Job, state: State, runtime: Runtime
+) -> Outcome:
     """Calibrate a trained model, predict the people to score, and note where it came from."""
     model, data, test = config.plan.model(state), job.data, config.splits[index].test
     temperature, adapted = 1.0, config.plan.method.family == "adapt"
@@ -203,9 +207,10 @@ def _score(config: RunConfig, seed: int, index: int, job: Job, state: State) -> 
     if held_out and held_out.y is not None and held_out.is_labelled:
         logits = predict_on_all_hosts(model, held_out)
         temperature = fit_temperature(logits, held_out.y[held_out.rows])
+        temperature = shrink_temperature(temperature, len(held_out.subjects))
     scored = (config.target or config.source).select(test)
     scored = scored if test else data.get("validation") or data["train"]
-    predictions = Predictions.of(scored, predict_on_all_hosts(model, scored), temperature)
+    carried = config.plan.method.personalization()
 
     target = (data.get("labelled_target") or data.get("target")) if adapted else None
     cohort = target or data["train"]
@@ -216,7 +221,12 @@ def _score(config: RunConfig, seed: int, index: int, job: Job, state: State) -> 
         preprocessing=(config.target or cohort).preprocessing,
         temperature=temperature,
         provenance=_provenance(config, seed, index, job),
+        personalization={"name": carried} if carried else {},
     )
+    if carried and test:
+        predictions = personalized_predictions(model, scored, seed, runtime)
+    else:
+        predictions = Predictions.of(scored, predict_on_all_hosts(model, scored), temperature)
     return Outcome(model=model, predictions=predictions, log=job.log)
 
 

@@ -55,15 +55,20 @@ def add_columns(
     return ready
 
 
-def steps_per_pass(streams: Mapping[str, Stream], sources: Mapping[str, Batches]) -> int:
+def steps_per_pass(
+    streams: Mapping[str, Stream], sources: Mapping[str, Batches], over: str = "epochs"
+) -> int:
     pacing = [name for name, stream in streams.items() if stream.paces] or list(streams)
+    if over == "windows":
+        steps = (math.ceil(sources[name].n_windows / streams[name].batch_size) for name in pacing)
+        return min(steps, default=1)
     return min((sources[name].steps_per_pass for name in pacing), default=1)
 
 
 def total_steps(phase: Phase, sources: Mapping[str, Batches], cap: int | None) -> int:
     """The length of a phase: the least of its steps, its passes and ``cap``."""
-    passes = phase.schedule.passes
-    by_passes = passes and math.ceil(passes * steps_per_pass(phase.streams, sources))
+    passes, over = phase.schedule.passes, phase.schedule.pass_over
+    by_passes = passes and math.ceil(passes * steps_per_pass(phase.streams, sources, over))
     return int(min(n for n in (phase.schedule.steps, by_passes, cap) if n))
 
 

@@ -1,10 +1,10 @@
-"""Every method traces on every network, or refuses it up front with the reason."""
+"""Every method traces on every network."""
 
 import chex
 import jax
 import pytest
 
-from sleepjax.core import InputError, InputSpec
+from sleepjax.core import InputSpec
 from sleepjax.methods import METHODS, make_method, make_plan
 from sleepjax.networks.architecture import Architecture
 from sleepjax.networks.catalog import NETWORKS
@@ -20,13 +20,9 @@ def test_a_pairing_traces(network, method):
     architecture = Architecture.named(
         network, VECTORS if network == "features" else WAVEFORMS, "small", options
     )
-    try:
-        # A source model is made by the phase of erm, which has its own turn.
-        pretrained = METHODS[method].family != "generalize"
-        plan = make_plan(make_method(method, architecture), architecture, pretrained)
-    except InputError as refusal:
-        assert network not in ("features", "adast") and len(str(refusal)) > 30
-        return
+    # A source model is made by the phase of erm, which has its own turn.
+    pretrained = METHODS[method].family != "generalize"
+    plan = make_plan(make_method(method, architecture), architecture, pretrained)
     for step, state, batches in distinct_steps(plan):
         new, metrics = jax.eval_shape(step, state, batches)
         chex.assert_trees_all_equal_shapes(new, state)

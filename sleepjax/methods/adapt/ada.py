@@ -25,8 +25,8 @@ from sleepjax.networks.layers.weights import Rng
 from sleepjax.networks.schedule import Schedule
 from sleepjax.networks.variables import Arrays, under
 
-# The authors sum their losses over a batch. Ours are means, so the L2 weight is divided by 32.
-PAPER_SCHEDULE = Schedule(batch_size=32, passes=20, learning_rate=1e-4, weight_decay=1e-3 / 32)
+# The paper's L2 penalty is part of SeqSleepNet's own loss, so the optimiser adds none.
+PAPER_SCHEDULE = Schedule(batch_size=32, passes=20, pass_over="windows", learning_rate=1e-4)
 _DISCRIMINATOR = Discriminator(widths=(100,), per_position=True, learning_rate=1e-4, weight_decay=0)
 _SOURCE = "source_classifier"
 
@@ -83,14 +83,17 @@ class ADAPseudo(_TwoClassifiers):
         λ_ps of the paper.
     pseudo_gradient : bool
         Let the gradient pass through the pseudo-labels too, so that the term lowers the entropy
-        of the predictions, as the paper describes it. The authors' code stops it.
+        of the predictions, as the paper describes it. The authors' code stops it, and without it
+        the term does next to nothing.
     selection : {"last", "target_labels", "pseudo_loss"}
         ``"pseudo_loss"`` keeps the weights with the lowest pseudo-label loss on the target, and
         needs no labels. With one recording as the target, it is the paper's personalisation.
     """
 
+    small = {"pseudo_weight": 1.0}
+
     pseudo_weight: float = 0.01
-    pseudo_gradient: bool = False
+    pseudo_gradient: bool = True
     selection: Literal["last", "target_labels", "pseudo_loss"] = "last"  # type: ignore[assignment]
 
     def terms(self, model: Model, source: Domain, target: Domain) -> Terms:
@@ -159,7 +162,7 @@ class ADASemi(_TwoClassifiers):
         return super().forward(model, {**batches, "target": joined}, state)
 
     def terms(self, model: Model, source: Domain, target: Domain) -> Terms:
-        fit = model.network.loss(target.output, target.batch["y"], target.mode)
+        fit = target.fit(model.network, target.batch["y"])
         weight = self.labelled_batch_size / self.schedule.batch_size
         terms = {**super().terms(model, source, target), "target": (weight, fit)}
         if self.pseudo_weight:

@@ -109,7 +109,7 @@ class ADAST(Adversarial):
             terms["similarity"] = self.similarity_weight, penalty
         if "pseudo" in target.batch:
             y = jnp.where(target.batch["mask"], target.batch["pseudo"].argmax(-1), UNSCORED)
-            terms["pseudo"] = self.pseudo_weight, network.loss(target.output, y, target.mode)
+            terms["pseudo"] = self.pseudo_weight, target.fit(network, y)
             terms["source"] = self.later_source_weight, terms["source"][1]
         return terms
 

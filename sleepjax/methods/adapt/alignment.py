@@ -38,6 +38,11 @@ class Domain(NamedTuple):
     output: Output
     mask: Bool[Array, "b p"]
 
+    def fit(self, network: Network, y: Int[Array, "b l"]) -> Array:
+        """The loss against ``y``, without the network's penalty, which the source's term has."""
+        features, logits = self.output.features, self.output.logits
+        return network.classification_loss(features, logits, network.predicted(y), self.mode)
+
     def rows(self, values: Num[Array, "b p ..."]) -> Num[Array, "n ..."]:
         """One row an epoch, for losses over all pairs of rows.
 
@@ -68,6 +73,7 @@ class Alignment(Transfer):
 
     pretrains = False
     small = {
+        "personalize": "auto",
         "statistics": "target",
         "balance": 1.0,
         "match_mix": True,
@@ -102,7 +108,7 @@ class Alignment(Transfer):
             y = _thinned(
                 batch["y"], network.spec.n_classes, self.balance, jax.random.fold_in(key, 3)
             )
-            batch = {**batch, "y": y}
+            batch = {**batch, "balanced_y": y}
         return batch, view(network, batch, self.augmentation, key), mode
 
     def forward(self, model: Model, batches: Batches, state: State) -> tuple[Domain, Domain]:
@@ -124,7 +130,8 @@ class Alignment(Transfer):
         return None
 
     def terms(self, model: Model, source: Domain, target: Domain) -> Terms:
-        return {"source": (1.0, model.network.loss(source.output, source.batch["y"], source.mode))}
+        y = source.batch.get("balanced_y", source.batch["y"])
+        return {"source": (1.0, model.network.loss(source.output, y, source.mode))}
 
     def adaptation(self, blueprint: Blueprint) -> Sequence[Phase]:
         def loss(model: Model, batches: Batches, state: State) -> tuple[Array, Metrics]:

@@ -35,6 +35,9 @@ class Transfer(Method):
     selection : {"last", "target_labels"}
         Which weights to keep. ``"target_labels"`` takes the best accuracy on scored validation
         people of the target, so the method is then no longer unsupervised.
+    personalize : str or None
+        A method of ``sleepjax adapt`` that the model carries, and that is applied to each person
+        whom it scores. A model that fits the target as a whole can still fail on one of its people.
     """
 
     family = "adapt"
@@ -47,6 +50,7 @@ class Transfer(Method):
     schedule: Schedule
     augmentation: Augmentation | None = None
     selection: Literal["last", "target_labels"] = "last"
+    personalize: str | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -73,6 +77,9 @@ class Transfer(Method):
         last = dataclasses.replace(last, schedule=schedule, validation=validation)
         first = [self.pretraining(blueprint, self.source)] if self.source else []
         return [*first, *earlier, last]
+
+    def personalization(self) -> str | None:
+        return self.personalize
 
     def pretraining(self, blueprint: Blueprint, schedule: Schedule) -> Phase:
         return supervised_phase(

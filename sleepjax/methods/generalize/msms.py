@@ -58,7 +58,9 @@ class MSMS(SupCon):
     @classmethod
     def preset(cls, name: str, schedule: Schedule) -> Self:
         method = super().preset(name, schedule)
-        return dataclasses.replace(method, subjects=8) if name == "small" else method
+        # With fewer people and views, the paper's α would give the Stein term a tenth of the
+        # share of the gradient that it has at the paper's size.
+        return dataclasses.replace(method, subjects=8, alpha=0.01) if name == "small" else method
 
     def stream(self) -> Stream:
         return Stream(batch_size=self.encoder.batch_size, balance="subjects", groups=self.subjects)

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self
 
 from sleepjax.methods.augment import Augmentation
 from sleepjax.methods.base import Method, Phase
@@ -40,12 +40,16 @@ class TwoStage(Method):
         The schedules of the two phases.
     augmentation, sequence_augmentation : Augmentation or None
         Their views. If the second changes nothing, the frozen encoder runs only once.
+    sequence_criterion : {"loss", "cross_entropy"}
+        What validates the second phase: the network's own loss, which for SleePyCo sums three
+        levels', or the cross-entropy of its predictions.
     """
 
     encoder: Schedule = _PAPER
     sequence: Schedule = _PAPER_SEQUENCE
     augmentation: Augmentation | None = Augmentation()
     sequence_augmentation: Augmentation | None = None
+    sequence_criterion: Literal["loss", "cross_entropy"] = "loss"
 
     @classmethod
     def preset(cls, name: str, schedule: Schedule) -> Self:
@@ -65,4 +69,6 @@ class TwoStage(Method):
     def phases(self, blueprint: Blueprint) -> Sequence[Phase]:
         views = self.sequence_augmentation
         views = views if views and views.changes(blueprint.network.spec) else None
-        return [self.encoder_phase(blueprint), sequence_phase(blueprint, self.sequence, views)]
+        own_loss = self.sequence_criterion == "loss"
+        second = sequence_phase(blueprint, self.sequence, views, own_loss=own_loss)
+        return [self.encoder_phase(blueprint), second]

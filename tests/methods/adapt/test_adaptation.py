@@ -10,6 +10,7 @@ from sleepjax.methods.catalog import make_method
 from sleepjax.networks.architecture import Architecture
 from sleepjax.networks.variables import under
 from sleepjax.training.config import make_run_config
+from sleepjax.training.personalize import evaluate
 from sleepjax.training.run import train
 from tests.support import QUIET, TINY, VECTORS, assert_same_model, cohort
 
@@ -51,13 +52,52 @@ def accuracy(model, store):
 
 
 @pytest.mark.parametrize("method", [name for name in TABLE if name not in SUPERVISED])
-def test_an_unsupervised_method_undoes_a_shift_and_never_reads_the_targets_labels(
+def test_an_unsupervised_method_learns_with_the_targets_statistics_and_never_its_labels(
     method, adapt, target, source_model
 ):
     run, blind = adapt(method, target), adapt(method, shuffled(target))
     assert_same_model(run.model, blind.model)
     assert run.model.temperature == blind.model.temperature
     assert accuracy(source_model, target) < 0.6 and run.metrics["accuracy"] > 0.85
+    name = "encoder/layers/0/kernel"
+    assert abs(run.model.params[name] - source_model.params[name]).max() > 1e-4
+
+
+def test_an_adversary_undoes_a_shift_that_batch_norm_is_not_allowed_to(
+    tiny_store, source_model, tmp_path
+):
+    target = cohort(tmp_path, people=4, seed=1, prefix="t", shift=1.2)
+    schedule = {"learning_rate": 0.02, "steps": 200}
+    method = {"statistics": "source", "personalize": "none", "schedule": schedule}
+    scores = [
+        train(
+            tiny_store,
+            method="ada",
+            target=target,
+            init=source_model,
+            config={"method": {**method, "adversarial_weight": weight}},
+            **{"folds": 2, "fold": 0, "runtime": QUIET},
+        ).metrics["accuracy"]
+        for weight in (0, 1)
+    ]
+    assert scores[1] > scores[0] + 0.1
+
+
+def test_an_adapted_model_holds_for_a_person_with_a_shift_of_their_own(
+    tiny_store, source_model, tmp_path
+):
+    target = cohort(tmp_path / "t", people=4, epochs=480, seed=1, prefix="t", shift=SHIFT)
+    x, own = target.x.copy(), target.select(["t0"])
+    x[own.rows] += [2, -3, 2]
+    target = dataclasses.replace(target, x=x)
+    options = {"folds": 2, "fold": 0, "steps": 25, "runtime": QUIET, "init": source_model}
+    run = train(tiny_store, method="coral", target=target, **options)
+    assert run.metrics["per_subject"]["t0"]["accuracy"] > 0.9
+    run.model.save(tmp_path / "model")
+    test = target.select(["t0", "t2"])
+    carried, bare = (evaluate(tmp_path / "model", test, how) for how in (None, "none"))
+    assert carried["confusion"] == run.metrics["confusion"] and carried["adapt"] == "auto"
+    assert bare["per_subject"]["t0"]["accuracy"] < 0.6
 
 
 @pytest.mark.parametrize("method", SUPERVISED)
@@ -102,11 +142,12 @@ def test_personalizing_to_one_unscored_night_keeps_the_lowest_pseudo_label_loss(
 ):
     night = target.select(["t0"])
     schedule = {"validate_every": 2, "decay": "constant", "learning_rate": 0.05}
+    wandering = {"pseudo_gradient": False, "pseudo_weight": 0.01}  # So the last is not the best.
     options = {
         "method": "ada-pseudo",
         "target": night.unlabelled(),
         "init": source_model,
-        "config": {"method": {"selection": "pseudo_loss", "schedule": schedule}},
+        "config": {"method": {"selection": "pseudo_loss", "schedule": schedule, **wandering}},
         "runtime": QUIET,
     }
     run = train(tiny_store, steps=20, **options)

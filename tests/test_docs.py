@@ -12,7 +12,7 @@ from sleepjax.cli import main
 from sleepjax.data.simulate import simulate_cohort
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("experiments/**/README.md")]
+PAGES = [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("experiments/**/*.md")]
 
 
 def blocks(name, language):
@@ -58,5 +58,6 @@ def test_every_link_leads_somewhere(path):
         assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
 
 
-def test_the_results_page_shows_the_measured_tables():
-    assert page.PAGE.read_text(encoding="utf-8") == page.render(), "Run make results."
+def test_the_results_pages_show_the_measured_tables():
+    stale = [path for path in page.PAGES if path.read_text(encoding="utf-8") != page.render(path)]
+    assert not stale, "Run make results."

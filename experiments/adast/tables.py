@@ -11,7 +11,7 @@ from experiments.common.tables import Cell
 from experiments.domains.study import Cells, Setup, Study
 
 NETWORK = "adast"
-SETUP = Setup(seeds=5)
+SETUP = Setup(seeds=5, folds=5, fold=0, holdout=True)
 _METHODS = ("coral", "mdda", "dsan", "dann", "adda", "cdan", "dirt-t", "adast")
 _COMPONENTS = ("attention", "dual_classifiers", "self_training")
 _VARIANTS = {
@@ -87,7 +87,7 @@ def _studies(stores: Sequence[Path], setup: Setup, directions: int | None) -> li
 
 def _references(studies: Sequence[Study]) -> dict[str, list[Cells]]:
     before = [study.source_only() for study in studies]
-    renormalized = [study.batch_norm(cells) for study, cells in zip(studies, before, strict=True)]
+    renormalized = [study.personalized(cells) for study, cells in zip(studies, before, strict=True)]
     return {"Source only": before, "`bn`, on each test person": renormalized}
 
 

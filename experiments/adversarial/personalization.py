@@ -41,7 +41,7 @@ def personalization(source: Path, target: Path, setup: Setup) -> None:
     before, folds = study.adapted("finetune"), study.folds.values()
     rows = {
         "Fine-tuned": before,
-        "then `bn`, on each person": study.batch_norm(before),
+        "then `bn`, on each person": study.personalized(before),
         "then `ada-pseudo`, on each recording": [
             [personalize(o.model, fold, seed) for o, fold in zip(row, folds, strict=True)]
             for seed, row in enumerate(before)

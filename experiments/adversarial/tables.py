@@ -20,7 +20,7 @@ def variants(source: Path, target: Path, setup: Setup) -> None:
     study = Study(source, target, setup, NETWORK)
     rows = {
         "Direct transfer": (before := study.source_only()),
-        "`bn`, on each test person": study.batch_norm(before),
+        "`bn`, on each test person": study.personalized(before),
         **_three_variants(study),
         "From scratch": study.target_labels(),
         "`finetune`": study.adapted("finetune"),
@@ -44,7 +44,7 @@ def sensitivity(
     target: Path,
     setup: Setup,
     adversarial: tuple[float, ...] = (1e-3, 0.01, 0.1, 1, 10),
-    pseudo: tuple[float, ...] = (1e-3, 0.01, 0.1, 1),
+    pseudo: tuple[float, ...] = (0.01, 0.1, 1, 3),
 ) -> None:
     """Figure 3: λ_adv in ``ada``, and λ_ps in ``ada-pseudo``."""
     study = Study(source, target, setup, NETWORK)

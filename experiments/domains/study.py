@@ -38,6 +38,9 @@ class Setup:
         How many folds of the target's people, and how many seeds.
     fold : int or None
         Run only this fold.
+    holdout : bool
+        Split both domains as the ADAST paper does: a fold tests, the next validates, and only the
+        rest train. Five folds make that 20%, 20% and 60%.
     steps : int or None
         Caps each phase.
     out : Path
@@ -52,6 +55,7 @@ class Setup:
     preset: str = "small"
     folds: int = 2
     fold: int | None = None
+    holdout: bool = False
     seeds: int = 3
     steps: int | None = None
     out: Path = Path("runs/adapt")
@@ -70,12 +74,8 @@ class Study:
         self.source, self.target, self.setup = Store.open(source), Store.open(target), setup
         self.name = f"{source.name} → {target.name}"
         self.network = setup.network or (network if self.source.spec.is_waveform else "features")
-        tests = deal_people(self.target.subjects, setup.folds)
-        self.folds = {
-            i: make_fold(self.target.subjects, test, 0)
-            for i, test in enumerate(tests)
-            if setup.fold in (None, i)
-        }
+        chosen = [i for i in range(setup.folds) if setup.fold in (None, i)]
+        self.folds = {i: self._fold(self.target, i) for i in chosen}
 
     def source_only(self) -> Cells:
         def transfer(fold: Fold, seed: int) -> Outcome:
@@ -100,32 +100,34 @@ class Study:
     ) -> Cells:
         """``method`` with ``options``, from the source-only model if it starts from one.
 
+        It is scored without the personalisation that it would carry; see :meth:`personalized`.
         ``labelled`` limits the scored nights to each fold's first few. ``source`` replaces the
         study's own during adaptation, though not before it.
         """
 
         def adapt(fold: Fold, seed: int) -> Outcome:
-            model = self._source_model(fold, seed)
+            model, (own, config) = self._source_model(fold, seed), self._source(fold)
             chosen = cast(Transfer, make_method(method, model.architecture, self.setup.preset))
             nights = [night.name for night in self.target.select(fold.train).nights[:labelled]]
+            named = {"nights": nights} if labelled else {}
             return self.train(
-                source or self.source,
+                source or (own if self.setup.holdout else self.source),
                 seed,
                 method=method,
                 target=self.target,
                 split=[fold],
                 init=model if chosen.source else None,
-                config={"method": {**options, "nights": nights} if labelled else options},
+                config={**config, "method": {"personalize": None, **options, **named}},
             )
 
         return self._each(adapt)
 
-    def batch_norm(self, cells: Cells) -> Cells:
-        """``bn`` from each of these models to each test person, on the nights that are scored."""
+    def personalized(self, cells: Cells, name: str = "bn") -> Cells:
+        """The method ``name`` from each model to each test person, on the nights scored."""
 
         def renormalize(model: TrainedModel, test: Store) -> Outcome:
             people = personalize(
-                model, test.unlabelled(), "bn", preset=self.setup.preset, runtime=self._runtime
+                model, test.unlabelled(), name, preset=self.setup.preset, runtime=self._runtime
             )
             own = ((test.select([name]), person.model) for name, person in people.items())
             parts = [Predictions.of(store, predict(adapted, store)) for store, adapted in own]
@@ -133,8 +135,8 @@ class Study:
 
         def cached(model: TrainedModel, fold: Fold) -> Outcome:
             test = self.target.select(fold.test)
-            method = make_method("bn", model.architecture, self.setup.preset)
-            folder = self._folder("bn", [model.digest(), test.fingerprint(), repr(method)])
+            method = make_method(name, model.architecture, self.setup.preset)
+            folder = self._folder(name, [model.digest(), test.fingerprint(), repr(method)])
             return _kept(folder, lambda: renormalize(model, test))
 
         return [
@@ -163,6 +165,11 @@ class Study:
         people = sorted(tested - set(development_people(self.target.subjects)))
         return self._pooled(cells, people, score) if people else None
 
+    def worst(self, cells: Cells) -> float:
+        """The lowest kappa of any person under any seed."""
+        scores = (o.predictions.scores(self.target.spec.class_names) for row in cells for o in row)
+        return min(person["kappa"] for each in scores for person in each["per_subject"].values())
+
     @property
     def _runtime(self) -> Runtime:
         return Runtime(progress=self.setup.preset != "small")
@@ -177,8 +184,22 @@ class Study:
 
     def _source_model(self, fold: Fold, seed: int) -> TrainedModel:
         """Folds and targets that leave out the same source people share one."""
-        store = self.source.select(set(self.source.subjects) - set(fold.test))
-        return self.train(store, seed, method="erm").model
+        store, config = self._source(fold)
+        return self.train(store, seed, method="erm", config=config).model
+
+    def _source(self, fold: Fold) -> tuple[Store, dict[str, Any]]:
+        """The source's people for a fold of the target, and how many of them validate."""
+        people = set(self.source.subjects) - set(fold.test)
+        if not self.setup.holdout:
+            return self.source.select(people), {}
+        own = self._fold(self.source, next(i for i, f in self.folds.items() if f == fold))
+        return self.source.select(people - set(own.test)), {"validation": len(own.validation)}
+
+    def _fold(self, store: Store, index: int) -> Fold:
+        tests = deal_people(store.subjects, self.setup.folds)
+        held = tests[(index + 1) % len(tests)] if self.setup.holdout else ()
+        rest = make_fold(store.subjects, tests[index] + held, 0).train
+        return Fold(train=rest, validation=held, test=tests[index])
 
     def _folder(self, method: str, description: Any) -> Path:
         digest = hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()

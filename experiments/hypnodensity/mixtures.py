@@ -33,6 +33,7 @@ class _Protocol(NamedTuple):
     initialization: str
     supervised: Schedule
     cpc: CPC
+    whiten: bool = False
 
 
 _PROTOCOLS = {
@@ -46,12 +47,13 @@ _PROTOCOLS = {
         Schedule(batch_size=32, passes=8, learning_rate=5e-3, decay="cosine"),
         CPC(
             encoder=Schedule(
-                batch_size=16, steps=2400, learning_rate=6e-3, clip_norm=1.0, decay="cosine"
+                batch_size=16, steps=1200, learning_rate=1.5e-3, clip_norm=1.0, decay="cosine"
             ),
-            classifier=Schedule(batch_size=128, passes=55, learning_rate=1e-3),
+            classifier=Schedule(batch_size=128, passes=7, learning_rate=1e-3),
             negatives=None,
             length=11,
         ),
+        whiten=True,
     ),
 }
 
@@ -111,6 +113,8 @@ def mixtures(
         out=runs / "encoder",
         **shared,
     ).model
+    if protocol.whiten:
+        encoder = whitened(encoder, store.select(fold.train))
     supervised = ERM(schedule=protocol.supervised)
     models = {
         "Supervised": logits("supervised", method=supervised, config={"network": network}),
@@ -121,6 +125,22 @@ def mixtures(
     for table in make_tables(test, models):
         table.save(results)
     draw_mixtures(test, {name: models[name] for name in _PUBLISHED}, images)
+
+
+def whitened(encoder: TrainedModel, store: Store) -> TrainedModel:
+    """``encoder``, with its last convolution changed so that ``store``'s embeddings are white.
+
+    That layer is linear, so a linear classifier can do no more than before. It only gets there in
+    far fewer steps, and all its directions at one pace.
+    """
+    z = embed(encoder, store).astype(float)
+    values, vectors = np.linalg.eigh(np.cov(z.T))
+    matrix = vectors / np.sqrt(values + 1e-4 * values.max()) @ vectors.T
+    kernel, bias = (f"encoder/stack/blocks/3/conv/{name}" for name in ("kernel", "bias"))
+    params = dict(encoder.params)
+    params[kernel] = (params[kernel] @ matrix).astype(np.float32)
+    params[bias] = ((params[bias] - z.mean(0)) @ matrix).astype(np.float32)
+    return replace(encoder, params=params)
 
 
 def _converged(

@@ -38,7 +38,7 @@ ABLATIONS: dict[Ablation, tuple[str, dict[str, Variant]]] = {
         "α",
         {
             "0": NO_STEIN,
-            **{f"{a:g}": MSMS if a == 1e-3 else _msms(alpha=a) for a in (1e-4, 1e-3, 1e-2, 1e-1)},
+            **{f"{a:g}": _msms(alpha=a) for a in (1e-4, 1e-3, 1e-2, 1e-1)},
         },
     ),
     "terms": ("Loss", {"Stein": _msms(contrastive=False), "contrast": NO_STEIN, "both": MSMS}),

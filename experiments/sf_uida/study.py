@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from experiments.auto.shifts import Shift, shifted
 from sleepjax.core.config import to_dict
 from sleepjax.core.files import write_json
 from sleepjax.data.folds import deal_people, development_people
@@ -83,6 +84,8 @@ class Study:
     steps: int | None = None
     hours: bool = False
     """Cut the target's nights into hours, and adapt to each alone."""
+    shift: Shift = "none"
+    """Give each of the target's people a simulated shift of their own."""
 
     @cached_property
     def pairs(self) -> list[tuple[TrainedModel, Store]]:
@@ -95,7 +98,8 @@ class Study:
         else:
             options |= {"seed": self.seed, "steps": self.steps, "out": folder, "runtime": QUIET}
             run = train(self.source, method="erm", **options)
-        target = _hours(Store.open(self.target)) if self.hours else Store.open(self.target)
+        target = shifted(Store.open(self.target), self.shift, self.seed)
+        target = _hours(target) if self.hours else target
         people = Store.open(self.source).subjects
         tests = deal_people(people, self.folds) if self.folds else [target.subjects]
         return [(m, m.input_from(target.select(tests[i]))) for i, m in run.models.items()]

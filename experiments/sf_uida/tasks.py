@@ -1,4 +1,4 @@
-"""Every method on a new montage, a new recorder and older sleepers, and ``auto`` more closely."""
+"""Every method on a new montage, a new recorder and older sleepers."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -91,35 +91,6 @@ def methods(tasks: Tasks, seeds: tuple[int, int, int] = (1, 1, 1)) -> None:
             rows[name] += [changes, _harmed(before, after), after[-1].seconds]
     body = [[name, *cells] for name, cells in rows.items()]
     Table(name="personalize", columns=columns, rows=body, formats=formats).save(tasks.tables)
-
-
-def auto(tasks: Tasks, seeds: tuple[int, int, int] = (0, 3, 3)) -> None:
-    """Score auto on whole nights and on single hours, for everybody and outside development.
-
-    Parameters
-    ----------
-    seeds
-        How many for each task; 0 leaves one out. On hours, bn and monge run on the first only.
-    """
-    rows: list[list[Cell]] = []
-    for task, nights in tasks.studies(seeds).items():
-        hours = [dataclasses.replace(study, hours=True) for study in nights]
-        for length, studies, few in (("all nights", nights, None), ("one hour", hours, 1)):
-            before = [study.result(SOURCE_ONLY) for study in studies]
-            after = {
-                name: [s.result(Variant(name)) for s in studies[:few]] for name in ("bn", "monge")
-            }
-            after["auto"] = [study.result(Variant("auto")) for study in studies]
-            nightly = [] if few else [s.result(Variant("auto", nightly=True)) for s in studies]
-            for people, score in (("all", Result.pooled), ("others", Result.outside_development)):
-                cells = [
-                    [*map(score, results)] or None for results in (before, *after.values(), nightly)
-                ]
-                rows.append([task, length, people, *cells])
-    columns = ["Task", "Adapted to", "People", "Source only", "`bn`", "`monge`", "`auto`"]
-    Table(name="personalize-auto", columns=[*columns, "`auto --nightly`"], rows=rows).save(
-        tasks.tables
-    )
 
 
 def _harmed(before: list[Result], after: list[Result]) -> float:

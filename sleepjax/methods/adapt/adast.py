@@ -55,7 +55,7 @@ class ADAST(Adversarial):
 
     small = {
         "adversarial_weight": 2.0,
-        "pseudo_weight": 0.5,
+        "pseudo_weight": 0.1,
         "later_source_weight": 1.0,
         "later_rate": 0.5,
     }

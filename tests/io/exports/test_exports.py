@@ -69,9 +69,8 @@ def test_a_long_night_is_written_in_records_of_the_standards_size(tmp_path, n_ep
 
 def test_stages_are_read_from_an_edf_with_an_odd_version_field(tmp_path):
     stages = [0, 1, 2, 2, 3, 4]
-    annotations = [
-        edfio.EdfAnnotation(30 * i, 30, ["W", "N1", "N2", "N3", "REM"][s]) for i, s in enumerate(stages)
-    ]
+    names = "W", "N1", "N2", "N3", "REM"
+    annotations = [edfio.EdfAnnotation(30 * i, 30, names[s]) for i, s in enumerate(stages)]
     content = edfio.Edf([], annotations=annotations).to_bytes()
     (tmp_path / "odd.edf").write_bytes(b"0\xa0" + content[2:])
     assert read_scoring(tmp_path / "odd.edf").stages.tolist() == stages

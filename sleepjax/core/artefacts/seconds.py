@@ -15,7 +15,7 @@ MAINS_HZ = (50, 60)
 TRACE_SFREQ = 64
 BANDS_HZ = {"delta": (1, 3), "theta": (4, 7), "alpha": (8, 12), "beta": (13, 18), "fast": (20, 45)}
 
-_TOP_HZ, _TRACE_HZ, _REACH_S = 62, 27.0, 0.08
+_TOP_HZ, _TRACE_HZ, _REACH_S, _PARTS = 62, 27.0, 0.08, 8
 _CHUNK = 32
 """Epochs at a time, so that the work stays in the processor's cache."""
 
@@ -42,11 +42,12 @@ class Seconds:
 
 def measure(x: np.ndarray, sfreq: float, epochs: np.ndarray) -> Seconds:
     """Measure the ``epochs`` (indices) of the finite signal ``x``, shape (n_times,)."""
-    reach, basis, names, weights = _basis(sfreq)
+    (reach, kernels), (window, names, weights) = _smoother(sfreq), _analyser(sfreq)
+    width = int(np.ceil(sfreq)) + 2 * reach
     n_freqs, n = len(weights), len(epochs)
-    if len(x) < len(basis):
-        x = np.pad(x, (0, len(basis) - len(x)), "edge")
-    frames = np.lib.stride_tricks.sliding_window_view(x, len(basis))
+    if len(x) < width:
+        x = np.pad(x, (0, width - len(x)), "edge")
+    frames = np.lib.stride_tricks.sliding_window_view(x, width)
     starts = np.rint((epochs[:, None] * SECONDS + np.arange(SECONDS)) * sfreq).astype(int) - reach
     spectrum = np.empty((n, n_freqs), np.float32)
     bands = np.empty((len(names), n, SECONDS), np.float32)
@@ -57,12 +58,16 @@ def measure(x: np.ndarray, sfreq: float, epochs: np.ndarray) -> Seconds:
         inside = np.clip(wanted, 0, len(frames) - 1)
         chunk = frames[inside]
         for i in np.flatnonzero(wanted != inside):
-            chunk[i] = x[np.clip(wanted[i] + np.arange(len(basis)), 0, len(x) - 1)]
-        # One small product an epoch stays on this thread, so that workers do not fight for cores.
-        product = chunk.reshape(-1, SECONDS, len(basis)) @ basis
-        trace[rows] = product[..., 2 * n_freqs :].reshape(-1, trace.shape[1])
-        np.square(product, out=product)
-        power = product[..., :n_freqs] + product[..., n_freqs : 2 * n_freqs]
+            chunk[i] = x[np.clip(wanted[i] + np.arange(width), 0, len(x) - 1)]
+        chunk = chunk.reshape(-1, SECONDS, width)
+        # Products this small stay on one thread. BLAS's threads crawl on a busy machine.
+        parts = [chunk[..., taps] @ kernel for taps, kernel in kernels]
+        trace[rows] = np.concatenate(parts, -1).reshape(len(chunk), -1)
+        own = chunk[..., reach : reach + len(window)]
+        own = own - np.einsum("est->es", own)[..., None] / np.float32(len(window))
+        own *= window
+        waves = np.fft.rfft(own, norm="forward")[..., :n_freqs]
+        power = np.square(waves.real) + np.square(waves.imag)
         spectrum[rows] = np.full(SECONDS, 1 / SECONDS, np.float32) @ power
         bands[:, rows] = np.moveaxis(power @ weights, -1, 0)
     return Seconds(
@@ -81,27 +86,30 @@ def mains_lines(sfreq: float) -> dict[int, float]:
 
 
 @lru_cache(8)
-def _basis(sfreq: float) -> tuple[int, np.ndarray, tuple[str, ...], np.ndarray]:
-    """The samples beside a second that are read, the matrix for them, and the bands' weights.
-
-    One product gives a Hann-windowed Fourier transform at whole hertz and the trace. At this size
-    that is faster than an FFT, and it takes any rate.
-    """
-    reach = int(np.ceil(_REACH_S * sfreq))
+def _smoother(sfreq: float) -> tuple[int, list[tuple[slice, np.ndarray]]]:
+    """The samples beside a second that are read, and a Kaiser-windowed sinc for each part of it."""
+    reach, kernels = int(np.ceil(_REACH_S * sfreq)), []
     times = (np.arange(int(np.ceil(sfreq)) + 2 * reach) - reach)[:, None] / sfreq
-    freqs = np.arange(min(int(sfreq / 2), _TOP_HZ) + 1)
-    inside = (times >= 0) & (times < 1)
-    window = np.sin(np.pi * times) ** 2 * inside
-    waves = window * np.exp(2j * np.pi * freqs * times) * np.sqrt(2 / sfreq / (window**2).sum())
-    waves -= inside * waves.sum(0) / inside.sum()
-    lags = times - np.arange(TRACE_SFREQ) / TRACE_SFREQ
-    taper = np.i0(5 * np.sqrt(np.clip(1 - (lags / _REACH_S) ** 2, 0, 1))) * (abs(lags) < _REACH_S)
-    kernel = np.sinc(2 * min(_TRACE_HZ, sfreq / 2) * lags) * taper
-    basis = np.hstack([waves.real, waves.imag, kernel / kernel.sum(0)]).astype(np.float32)
+    for part in np.split(np.arange(TRACE_SFREQ) / TRACE_SFREQ, _PARTS):
+        near = np.flatnonzero((abs(times - part) < _REACH_S).any(1))
+        lags = times[near] - part
+        room = np.maximum(1 - (lags / _REACH_S) ** 2, 0)
+        taper = np.i0(5 * np.sqrt(room)) * (room > 0)
+        kernel = np.sinc(2 * min(_TRACE_HZ, sfreq / 2) * lags) * taper
+        kernels.append((slice(near[0], near[-1] + 1), (kernel / kernel.sum(0)).astype(np.float32)))
+    return reach, kernels
 
+
+@lru_cache(8)
+def _analyser(sfreq: float) -> tuple[np.ndarray, tuple[str, ...], np.ndarray]:
+    """A Hann window that gives densities, and the bands' names and weights at whole hertz."""
+    n = round(sfreq)
+    window = np.hanning(n + 1)[:-1]
+    window *= n * np.sqrt(2 / sfreq / (window**2).sum())
+    freqs = np.arange(min(int(sfreq / 2), _TOP_HZ) + 1)
     usable = freqs < 0.475 * sfreq
     for line in mains_lines(sfreq).values():
         usable &= abs(freqs - line) > 4
     masks = {name: usable & (freqs >= a) & (freqs <= b) for name, (a, b) in BANDS_HZ.items()}
     shares = {name: mask / mask.sum() for name, mask in masks.items() if mask.sum() > 1}
-    return reach, basis, tuple(shares), np.stack(list(shares.values()), 1).astype(np.float32)
+    return window.astype("f4"), tuple(shares), np.stack(list(shares.values()), 1).astype("f4")

@@ -125,7 +125,9 @@ class Auto(ClosedForm):
         logits = [output[:, :k] / model.temperature for output in outputs]
         opinions = Opinions(*np.stack([*map(softmax, logits), found.stages]))
         prior, names = found.reference.prior, model.spec.class_names
-        labels = pseudo_labels(opinions, found.z, prior, found.distance, names)
+        # Another montage can have a familiar spectrum and other waves, so none counts as near.
+        distance = np.inf if model.spec.is_waveform else found.distance
+        labels = pseudo_labels(opinions, found.z, prior, distance, names)
         kernel, bias = fit_head(outputs[0][:, k:], logits[0], labels)
         changed = np.mean(labels.argmax(-1) != logits[0].argmax(-1))
         tuned = with_head(aligned, model.temperature * kernel, model.temperature * bias)

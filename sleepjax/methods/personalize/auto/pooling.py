@@ -15,7 +15,7 @@ from sleepjax.core.hypnodensity import softmax
 _ADULTS = np.array([0.28, 0.11, 0.41, 0.07, 0.13])
 """About the shares of W, N1, N2, N3 and REM in recordings of adults of all ages."""
 _NETWORKS, _CHAIN, _CLUSTERS, _PRIOR, _OWN_PRIOR = 0.5, 0.14, 0.2, 0.75, 0.15
-_NEAR, _USUAL_OVERLAP = 1.5, 0.85
+_NEAR, _USUAL_OVERLAP, _LARGEST_LABEL_SHIFT = 1.5, 0.85, 0.5
 _FLOOR, _CHAIN_FLOOR = 0.003, 0.02
 """Added to probabilities, so that no stager alone can rule a stage out."""
 _FREEDOM, _SHRINKAGE = 8, 0.1
@@ -49,7 +49,7 @@ def pseudo_labels(
         wanted = _ADULTS
         # N3 is scored by absolute amplitude, so on a familiar recorder small waves are no shift.
         networks[:, Stage.N3] += near * np.minimum(each[1] - networks, 0)[:, Stage.N3]
-    label_shift = np.log(wanted / prior)
+    label_shift = np.log(wanted / prior).clip(-_LARGEST_LABEL_SHIFT, _LARGEST_LABEL_SHIFT)
     first = softmax(networks + chain / 2 + label_shift)
     pooled = (
         _NETWORKS * networks

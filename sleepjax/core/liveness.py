@@ -30,7 +30,8 @@ def pick_live(recordings: Iterable[Recording]) -> tuple[Recording | None, dict[s
     passed : dict of str to str
         What is wrong with each channel before it, by label.
     """
-    best, most, faults, passed = None, -1.0, {}, {}
+    faults: dict[str, str] = {}
+    best, most, passed = None, -1.0, {}
     for recording in recordings:
         share, fault = _usable_share(recording)
         if share > most + _BETTER:

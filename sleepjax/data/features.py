@@ -1,5 +1,7 @@
 """Nineteen wavelet and spectral features of an epoch of one EEG channel."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from sleepjax.core import EPOCH_S
@@ -24,6 +26,7 @@ FEATURE_NAMES = (
     "sef95",
 )
 
+_THREADS = 2
 _N_SAMPLES, _FRAME = round(SFREQ * EPOCH_S), 200
 _CHUNK = 32
 """Epochs at a time, so that the work stays in the processor's cache."""
@@ -55,9 +58,15 @@ def compute_features(epochs: np.ndarray) -> np.ndarray:
         np.ndim(epochs) == 2, f"epochs must have shape (n_epochs, n_samples): {np.shape(epochs)}."
     )
     features = np.empty((len(epochs), len(FEATURE_NAMES)), np.float32)
-    for start in range(0, len(epochs), _CHUNK):
-        x = _at_rate(np.array(epochs[start : start + _CHUNK], np.float32))
-        features[start : start + _CHUNK] = np.column_stack([*_wavelets(x), *_spectrum(x)])
+    errors = np.geterr()
+
+    def fill(start: int) -> None:
+        with np.errstate(**errors):  # Each thread has its own.
+            x = _at_rate(np.array(epochs[start : start + _CHUNK], np.float32))
+            features[start : start + _CHUNK] = np.column_stack([*_wavelets(x), *_spectrum(x)])
+
+    with ThreadPoolExecutor(_THREADS) as pool:
+        list(pool.map(fill, range(0, len(epochs), _CHUNK)))
     return features
 
 

@@ -110,10 +110,10 @@ def _causes(lost: np.ndarray, n: int) -> str:
     return f"{', '.join(first)} and {last}"
 
 
-def _amount(count: int, n: int) -> str:
-    minutes = count * EPOCH_S / 60
+def _amount(count: int | np.integer, n: int) -> str:
+    minutes = int(count) * EPOCH_S / 60
     time = f"{minutes:g} min" if minutes < 600 else f"{minutes / 60:,.0f} h"
-    return f"{_percent(count / n)} of it ({time})"
+    return f"{_percent(int(count) / n)} of it ({time})"
 
 
 def _percent(share: float) -> str:

@@ -15,10 +15,11 @@ from sleepjax.core.errors import choose, require
 from sleepjax.core.filtering import resample
 from sleepjax.core.polyphase import filter_and_resample
 from sleepjax.data.quality import combine_flags, sound_epochs
+from sleepjax.data.whitening import whiten
 from sleepjax.io.recordings.labels import parse_label
 from sleepjax.io.recordings.source import check_size
 
-_SCALES = ("iqr", "zscore", "p95", "none", "robustsleepnet", "anysleep")
+_SCALES = ("iqr", "zscore", "p95", "none", "robustsleepnet", "anysleep", "spectrum")
 _NYQUIST_CAP = 0.9
 _SETTLING_CYCLES = 1.2
 """Cycles of a filter's lowest frequency, for each order, within which it stops ringing."""
@@ -41,11 +42,12 @@ class Preprocess:
         Edges of a stop band in Hz.
     order : int
         Order of each filter, in one direction.
-    scale : {"iqr", "zscore", "p95", "none", "robustsleepnet", "anysleep"}
+    scale : {"iqr", "zscore", "p95", "none", "robustsleepnet", "anysleep", "spectrum"}
         For each night and channel: median and interquartile range; mean and standard deviation;
-        mean and 95th percentile of the absolute value; or none, which keeps µV. The last two are
+        mean and 95th percentile of the absolute value; or none, which keeps µV. The next two are
         ``"iqr"`` after clipping as those models' authors do: to 40 times each quartile's distance
-        from the median, or to 20 interquartile ranges.
+        from the median, or to 20 interquartile ranges. ``"spectrum"`` is ``"zscore"`` after a
+        filter that gives every frequency the same mean log power.
     clip : float or None
         Largest absolute value after scaling. It does not apply to µV.
     polyphase : bool
@@ -65,7 +67,7 @@ class Preprocess:
     lowpass: float | None = 35.0
     notch: tuple[float, float] | None = None
     order: int = 4
-    scale: Literal["iqr", "zscore", "p95", "none", "robustsleepnet", "anysleep"] = "iqr"
+    scale: Literal["iqr", "zscore", "p95", "none", "robustsleepnet", "anysleep", "spectrum"] = "iqr"
     clip: float | None = 20.0
     polyphase: bool = False
 
@@ -188,8 +190,9 @@ class Preprocess:
     def _scale(self, epochs: np.ndarray, sound: np.ndarray) -> np.ndarray:
         if self.scale == "none" or not sound.any() or not np.isfinite(epochs).all():
             return epochs
+        epochs = whiten(epochs, sound) if self.scale == "spectrum" else epochs
         values = epochs[sound].ravel()
-        if self.scale not in ("zscore", "p95"):
+        if self.scale not in ("zscore", "p95", "spectrum"):
             values.sort()  # faster than np.quantile's three partitions
             low, center, high = (_quantile(values, q) for q in (0.25, 0.5, 0.75))
             spread = high - low
@@ -201,7 +204,7 @@ class Preprocess:
                 epochs = np.clip(epochs, float(origin + limits[0]), float(origin + limits[1]))
         else:
             center = float(values.mean(dtype=np.float64))
-            if self.scale == "zscore":
+            if self.scale != "p95":
                 spread = float(values.std(dtype=np.float64))
             else:
                 spread = float(np.quantile(np.abs(values - center), 0.95))
@@ -219,7 +222,7 @@ PRESETS = {
     "msms": _RAW,
     "adast": _RAW,
     "sf-uida": Preprocess(scale="none", clip=None),
-    "adversarial": Preprocess(lowpass=40.0, scale="zscore", clip=None),
+    "adversarial": Preprocess(lowpass=40.0, scale="spectrum", clip=None),
     "hypnodensity": Preprocess(
         sfreq=128.0, highpass=0.2, lowpass=49.0, notch=(49.0, 51.0), order=5, scale="p95", clip=None
     ),

@@ -94,7 +94,7 @@ def test_a_preset_is_rebuilt_from_what_a_model_records(name):
 def test_a_toml_file_changes_a_preset(tmp_path, encoding):
     path = tmp_path / "steps.toml"
     path.write_text('preset = "adversarial"\r\nnotch = [59, 61]\r\nhighpass = "none"', encoding)
-    expected = Preprocess(highpass=None, lowpass=40, notch=(59, 61), scale="zscore", clip=None)
+    expected = Preprocess(highpass=None, lowpass=40, notch=(59, 61), scale="spectrum", clip=None)
     assert resolve_preprocess(path) == expected
 
 

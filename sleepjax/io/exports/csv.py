@@ -22,8 +22,8 @@ def csv_text(value: object) -> str:
 def write_csv(path: str | Path, hypnodensity: Hypnodensity) -> None:
     """Write a row for each epoch: ``onset,duration,stage,p_<class>...,confidence,flag``.
 
-    Times are in seconds. ``flag`` is empty, or any of ``flat``, ``clipped`` and ``missing`` with
-    spaces between them.
+    Times are in seconds. ``flag`` is empty, or the epoch's :class:`~sleepjax.core.Flag` names in
+    lower case, with spaces between them.
     """
     classes = [f"p_{name}" for name in hypnodensity.class_names]
     epochs = zip(

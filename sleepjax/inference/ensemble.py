@@ -14,7 +14,8 @@ from sleepjax.core.errors import require
 from sleepjax.core.files import is_empty, local_folder, read_versioned, write_versioned
 from sleepjax.core.hypnodensity import softmax
 from sleepjax.data.store import Store
-from sleepjax.inference.model import ENSEMBLE, TrainedModel
+from sleepjax.inference import limits
+from sleepjax.inference.model import ENSEMBLE, TrainedModel, is_saved
 from sleepjax.networks.architecture import Architecture
 
 ENSEMBLE_VERSION = 1
@@ -54,9 +55,8 @@ class Ensemble:
     def provenance(self) -> Mapping[str, Any]:
         """The first member's, with the people and the cohorts that any of them trained on."""
         every = [member.provenance for member in self.members]
-        known = {
-            k: sorted({v for p in every for v in p.get(k, ())}) for k in ("subjects", "cohorts")
-        }
+        keys = ["subjects", "cohorts", *["nights"] * any("nights" in p for p in every)]
+        known = {k: sorted({v for p in every for v in p.get(k, ())}) for k in keys}
         trained = all(p.get("classifier_trained", True) for p in every)
         return {**every[0], **known, "classifier_trained": trained}
 
@@ -101,18 +101,27 @@ Model = TrainedModel | Ensemble
 
 
 def read_model(path: str | Path) -> Model:
-    """The model or the ensemble in a folder. A run's folds are an ensemble."""
+    """The model or the ensemble in a folder. A run without one model gives its folds."""
     path = Path(path)
     folds = [p for p in path.glob("fold-*/model") if p.parent.name[5:].isdigit()]
-    if folds:
+    if folds and not is_saved(path / "model"):
         return together(
             [read_model(p) for p in sorted(folds, key=lambda p: int(p.parent.name[5:]))]
         )
     if not (path / ENSEMBLE).exists():
         return TrainedModel.load(path)
+    limits.require_size(path / ENSEMBLE, limits.DESCRIPTION_BYTES)
     digests = read_versioned(path / ENSEMBLE, "ensemble", ENSEMBLE_VERSION).get("members")
     require(isinstance(digests, list), f"{path / ENSEMBLE} is damaged: it lists no members.")
-    members = [TrainedModel.load(path / f"member-{i}") for i in range(len(digests or ()))]
+    count = len(digests or ())
+    folders = [path / f"member-{i}" for i in range(min(count, limits.MEMBERS))]
+    size = sum(file.stat().st_size for f in folders for file in f.glob("*") if file.is_file())
+    require(
+        count <= limits.MEMBERS and size <= limits.WEIGHTS_BYTES,
+        f"{path / ENSEMBLE} lists {count:,} models of {size:,} bytes, and the limits are "
+        f"{limits.MEMBERS} and {limits.WEIGHTS_BYTES:,}. Save an ensemble of fewer.",
+    )
+    members = [TrainedModel.load(folder) for folder in folders]
     require(
         [member.digest() for member in members] == digests,
         f"The models in {path} are not those that {ENSEMBLE} lists. Save the ensemble again.",

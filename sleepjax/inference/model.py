@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -18,6 +19,7 @@ from sleepjax.core.errors import require
 from sleepjax.core.files import PARTIAL, atomic, local_folder, read_versioned, write_versioned
 from sleepjax.data.front_end import as_input, model_preprocess, preprocess_again
 from sleepjax.data.store import Store
+from sleepjax.inference import limits
 from sleepjax.networks.addons.align import Align
 from sleepjax.networks.architecture import Architecture
 from sleepjax.networks.base import Network
@@ -164,36 +166,50 @@ class TrainedModel:
     def load(cls, path: "str | Path | TrainedModel") -> "TrainedModel":
         """Read a model's folder, or a run's that has one model.
 
-        Only the two files in the folder are read, and nothing in them is run or unpickled.
+        Only the two files in the folder are read, and nothing in them is run or unpickled. A
+        description that does not fit the weights, or that exceeds a limit, is refused.
         """
         if isinstance(path, TrainedModel):
             return path
         folder = _model_folder(Path(path))
-        description = read_versioned(_own_file(folder, _DESCRIPTION), "model", MODEL_VERSION)
+        file = _own_file(folder, _DESCRIPTION, limits.DESCRIPTION_BYTES)
+        description = read_versioned(file, "model", MODEL_VERSION)
         try:
-            weights = _own_file(folder, _WEIGHTS).read_bytes()
+            weights = _own_file(folder, _WEIGHTS, limits.WEIGHTS_BYTES).read_bytes()
+            header = int.from_bytes(weights[:8], "little")
             require(_digest(weights) == description["digest"], f"{_WEIGHTS} has been changed")
+            require(
+                header <= limits.HEADER_BYTES,
+                f"{_WEIGHTS} has a header of {header:,} bytes, and the limit is "
+                f"{limits.HEADER_BYTES:,}.",
+            )
             groups: dict[str, Any] = {group: {} for group in _GROUPS}
             for name, array in safetensors.numpy.load(weights).items():
                 group, _, rest = name.partition("/")
                 groups[group][rest] = array
             model = cls(
-                architecture=Architecture.from_dict(description["network"]),
+                architecture=limits.read_architecture(description["network"]),
                 preprocessing=dict(description["preprocessing"]),
                 temperature=float(description["temperature"]),
                 provenance=dict(description["provenance"]),
                 personalization=dict(description.get("personalization", {})),
                 **groups,
             )
+            records = model.preprocessing, model.personalization, model.provenance
+            limits.check_records(model.architecture, *records)
             model._check()
         except Exception as error:  # The folder is foreign input, and may be wrong in any way.
             cause = error if isinstance(error, InputError | OSError) else repr(error)
-            raise InputError(f"The model in {folder} cannot be loaded: {cause}") from error
+            raise InputError(
+                f"The model in {folder} cannot be loaded: {str(cause).rstrip('.')}. Restore its "
+                f"{_DESCRIPTION} and {_WEIGHTS} from a copy."
+            ) from error
         return model
 
     def _check(self) -> None:
         found = {name: array.shape for name, array in {**self.params, **self.stats}.items()}
-        wrong = differences(skeleton(self.architecture).shapes, found)
+        stored = sum(map(math.prod, found.values()))
+        wrong = differences(limits.weight_shapes(self.architecture, stored), found)
         require(not wrong, f"its weights do not fit its network ({'; '.join(wrong[:3])}).")
         carried = {"name": "none", "config": {}, **self.personalization}
         require(
@@ -246,6 +262,11 @@ def require_fit(expected: InputSpec, found: InputSpec, what: str) -> None:
     )
 
 
+def is_saved(folder: Path) -> bool:
+    """Whether both files of a model are in ``folder``."""
+    return all((folder / name).is_file() for name in (_DESCRIPTION, _WEIGHTS))
+
+
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
@@ -257,16 +278,17 @@ def _model_folder(path: Path) -> Path:
         not (path / ENSEMBLE).exists(),
         f"{path} is an ensemble. Name one of its models, such as {path / 'member-0'}.",
     )
-    folds = sorted(path.glob("fold-*/model"))
+    folds = [] if is_saved(path / "model") else sorted(path.glob("fold-*/model"))
     require(not folds, f"{path} has a model for each fold. Name one, such as {folds and folds[0]}.")
     inner = path / "model"
     return inner if inner.is_dir() and not inner.is_symlink() else path
 
 
-def _own_file(folder: Path, name: str) -> Path:
+def _own_file(folder: Path, name: str, limit: int) -> Path:
     file = folder / name
     require(
         file.resolve().parent == folder.resolve(),
         f"{file} is a link to a file outside its folder. Put a copy of the file there.",
     )
+    limits.require_size(file, limit)
     return file

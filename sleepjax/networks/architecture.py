@@ -58,7 +58,9 @@ class Architecture:
 
     def build(self, seed: int = 0) -> Network:
         """A network with fresh weights."""
-        rng = np.random.default_rng(seed)
+        return self._assemble(np.random.default_rng(seed))
+
+    def _assemble(self, rng: np.random.Generator) -> Network:
         network = self.config.build(self.spec, rng)
         for addon in self.addons:
             addon.attach(network, rng)

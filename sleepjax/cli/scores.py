@@ -17,3 +17,14 @@ def describe_scores(metrics: Mapping[str, Any], whose: str) -> str:
         f"kappa {metrics['kappa']:.3f}  calibration error {metrics['ece']:.3f}\n"
         f"F1: {stages}"
     )
+
+
+def describe_finetuning(comparison: Mapping[str, Any]) -> str:
+    """Each person's macro-F1 before and after, and what that comes to."""
+    rows = [*comparison["per_subject"].items(), ("Pooled", comparison)]
+    width = max(len("Macro-F1"), *(len(name) for name, _ in rows))
+    lines = [f"{'Macro-F1':{width}}  before  after  change"]
+    for name, scores in rows:
+        before, after = (scores[when]["macro_f1"] for when in ("before", "after"))
+        lines.append(f"{name:{width}}  {before:6.3f}  {after:5.3f}  {after - before:+6.3f}")
+    return "\n".join([*lines, "", comparison["sentence"], *comparison["warnings"]])

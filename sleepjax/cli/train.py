@@ -46,14 +46,16 @@ def train(
     out
         The run's folder: new, empty, or holding this same run.
     method
-        See sleepjax list. By default msms, or adast with a target.
+        See sleepjax list. By default msms, or adast with a target. finetune with --init needs
+        no target: it tunes that model to STORE, and says whether that helped on people left out.
     network
         By default features for feature vectors; for waveforms sleepyco, or with a target
         seqsleepnet.
     preset
         small trains on a laptop; paper is the published size and schedule.
     folds
-        Cross-validate over this many folds of people. Without it there is one model.
+        Cross-validate over this many folds of people. Without it there is one model, which
+        finetune from one store judges by up to five folds.
     fold
         Train only this fold, counted from 0. Processes on other folds may share the folder.
     target
@@ -99,7 +101,7 @@ def train(
     local_devices
         For several hosts: the numbers of this process's GPUs, such as 0-3 or 0,2.
     """
-    from sleepjax.cli.scores import describe_scores
+    from sleepjax.cli.scores import describe_finetuning, describe_scores
     from sleepjax.core.errors import require
     from sleepjax.training import hosts, run
     from sleepjax.training.devices import find_machine
@@ -151,9 +153,15 @@ def train(
         print(find_machine(runtime).describe(runs[0].config["network"]["config"]["precision"]))
     for result in runs:
         print(describe_scores(result.metrics, result.metrics["scored_on"]))
+        if "finetuning" in result.metrics:
+            print(f"\n{describe_finetuning(result.metrics['finetuning'])}\n")
         if not result.metrics["complete"]:
             print(f"Only {len(result.outcomes)} of {result.config['folds']} folds have finished.")
+        if result.config.get("final") and not result.final:
+            print("The same command without --fold trains the model of everybody.")
         print(f"Models, metrics.json and report.html are in {result.path}")
+        if advice := result.advice():
+            print(*advice, sep="\n  ")
 
 
 def _numbers(text: str) -> list[int]:

@@ -1,36 +1,43 @@
 """A run's config: everything that decides a run's result, checked before any training."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sleepjax.core import InputSpec
-from sleepjax.core.config import from_dict, override, read_toml, to_dict
+from sleepjax.core import InputError, InputSpec
+from sleepjax.core.config import from_dict, read_toml, to_dict
 from sleepjax.core.errors import choose, require, warn
 from sleepjax.data.features import FEATURE_NAMES
 from sleepjax.data.folds import Fold
 from sleepjax.data.front_end import as_input
 from sleepjax.data.store import Store
 from sleepjax.inference.cohorts import store_names, warn_if_seen
-from sleepjax.inference.ensemble import Model, members_of
+from sleepjax.inference.ensemble import Model
+from sleepjax.inference.limits import check_options
 from sleepjax.inference.model import TrainedModel, require_fit
 from sleepjax.methods.base import Method
 from sleepjax.methods.catalog import make_method, method_name
 from sleepjax.methods.personalize import TABLE as PERSONALIZE
-from sleepjax.methods.personalize.closed_form import without_head
 from sleepjax.methods.plan import Plan, make_plan
 from sleepjax.methods.state import State
 from sleepjax.networks.architecture import Architecture
 from sleepjax.networks.sleepyco import SleePyCo
-from sleepjax.pretrained.loading import load_model
+from sleepjax.training.finetuning import people_to_leave_out, scored_nights
+from sleepjax.training.initial import (
+    ALL_FOLDS,
+    Init,
+    for_each_fold,
+    inherited,
+    initial_models,
+    trainable,
+)
 from sleepjax.training.legacy import PRESETS, begun_with
-from sleepjax.training.results import Run
-from sleepjax.training.splits import Split, make_splits
+from sleepjax.training.people import People
+from sleepjax.training.splits import Split, Splitter, deal, is_finetuning
 
 StoreLike = str | Path | Store
-Init = str | Path | Model | Run
 Config = str | Path | Mapping[str, Any]
 
 
@@ -57,16 +64,33 @@ def read_options(config: Config | None, precision: str | None = None) -> Options
 class RunConfig:
     """A plan, its data and its splits.
 
-    ``inits`` has a model, or None, for each split. ``options`` are the changes that the user
-    asked for, or None if the method was given whole.
+    Attributes
+    ----------
+    final : Split or None
+        Fine-tuning from one store ends with a model of everybody, whose index follows the folds'.
+    inits : sequence
+        A model, or None, for each split.
+    baselines : sequence
+        Where there is a score before training, each split's initial model as it was given.
+    opened : Store
+        The store that is scored, before it was turned into the network's input.
+    seen : sequence of set of str
+        Each split's test people whose nights its initial model was trained on.
+    options : Options or None
+        The changes that the user asked for, or None if the method was given whole.
     """
 
     plan: Plan
     preset: str
     source: Store
     target: Store | None
+    people: People
     splits: Sequence[Split]
+    final: Split | None
     inits: Sequence[TrainedModel | None]
+    baselines: Sequence[Model | None]
+    opened: Store
+    seen: Sequence[Set[str]]
     steps: int | None
     options: Options | None
     names_network: bool = True
@@ -75,6 +99,16 @@ class RunConfig:
     @property
     def has_folds(self) -> bool:
         return bool(self.splits[0].test)
+
+    def split(self, index: int) -> Split:
+        return self.final if self.final and index == len(self.splits) else self.splits[index]
+
+    def init(self, index: int) -> TrainedModel | None:
+        return self.inits[index % len(self.splits)]
+
+    def scored(self, index: int) -> list[str]:
+        """The test people of fold ``index`` whom its initial model has not seen."""
+        return [person for person in self.splits[index].test if person not in self.seen[index]]
 
     def continuing(self, saved: Mapping[str, Any]) -> "RunConfig":
         """The config for a saved run, which keeps the presets of the release that began it."""
@@ -94,13 +128,9 @@ class RunConfig:
 
     def start(self, index: int, seed: int) -> State:
         """The state that fold ``index`` starts from."""
-        init = self.inits[index]
-        known = init.provenance.get("subjects", ()) if init else ()
-        if seen := ", ".join(sorted(set(known) & set(self.splits[index].test))):
-            warn(
-                f"The initial model was trained on {seen}, and fold {index} tests on people of "
-                "the same names. If they are the same people, its scores are too high."
-            )
+        init = self.init(index)
+        if init and self.split(index).test:
+            _warn_of_known_people(init, index, self.seen[index], self.scored(index))
         return self.plan.start(seed, init)
 
     def describe(self, seed: int) -> dict[str, Any]:
@@ -118,6 +148,8 @@ class RunConfig:
             "target": self.target and describe_store(self.target),
             "init": [init.digest() for init in self.inits if init] or None,
             "splits": {str(i): to_dict(split) for i, split in enumerate(self.splits)},
+            **({"final": to_dict(self.final)} if self.final else {}),
+            **({"seen": [sorted(names) for names in self.seen]} if any(self.seen) else {}),
         }
 
 
@@ -139,15 +171,14 @@ def make_run_config(
     options = read_options(config, precision)
     source, other = Store.open(store), None if target is None else Store.open(target)
     require(steps is None or steps > 0, f"steps must be at least 1, got {steps}.")
-    models = {i: without_head(model) for i, model in _initial_models(init).items()}
+    people, opened, whole = People(source, other), other or source, initial_models(init)
+    models = {i: trainable(model) for i, model in whole.items()}
     if models:
         first = models[min(models)]
         if first.architecture.config.any_channels:
             source, other = first.input_from(source), other and first.input_from(other)
             models = {i: model.for_channels(source.spec.ch_names) for i, model in models.items()}
-        if folds or split or options.split:
-            warn_if_seen(first.provenance, store_names(other or source))
-        architecture = _inherited(models[min(models)], network, options.network)
+        architecture = inherited(models[min(models)], network, options.network)
         models = {i: m.with_architecture(architecture) for i, m in models.items()}
     else:
         usual = "seqsleepnet" if other else "sleepyco"  # The first adapts far better to a montage.
@@ -161,6 +192,10 @@ def make_run_config(
     )
     for data in filter(None, (source, other)):
         require_fit(architecture.spec, data.spec, data.name)
+    try:
+        check_options(architecture)
+    except InputError as error:
+        raise InputError(f"Such a model could not be loaded again: {error} Change it.") from error
 
     method = method or ("adast" if other else "msms")
     chosen = make_method(method, architecture, preset, options.method)
@@ -171,8 +206,18 @@ def make_run_config(
         chosen.family != "personalize",
         f"{name} adapts a trained model to one sleeper. Use sleepjax adapt MODEL STORE.",
     )
-    require(other or chosen.family != "adapt", f"{name} adapts to a target. Give --target STORE.")
     plan = make_plan(chosen, architecture, bool(models))
+    if not other and chosen.family == "adapt":
+        require(
+            is_finetuning(make_plan(chosen, architecture, True)),
+            f"{name} adapts to a target. Give --target STORE.",
+        )
+        require(
+            models,
+            f"{name} needs a model to start from. Give --init MODEL, such as --init default; or "
+            "give a cohort to train one on as STORE, and your nights as --target.",
+        )
+        other = source
     require(
         not other or other.is_labelled or not plan.roles & {"labelled_target", "target_validation"},
         f"{name} needs scored target nights, and {other and other.name} has none.",
@@ -182,60 +227,70 @@ def make_run_config(
         not given or folds in (None, len(given)),
         f"folds is {folds}, but the split has {len(given)}. Give only one of them.",
     )
-    splits = make_splits(plan, source, other, given or folds, options.validation)
-    inits = [_init_of(models, i, splits) for i in range(len(splits))]
+    finetuning = bool(whole) and is_finetuning(plan) and people.is_one_store
+    known = people.known_to(whole[ALL_FOLDS].provenance, "target") if ALL_FOLDS in whole else set()
+    tests: Sequence[Fold | tuple[str, ...]] = given
+    if finetuning and other:
+        for_each_fold(whole, len(given) or folds or 1)  # Folds that we choose fit no other run's.
+        source = other = other if given else scored_nights(other, people)
+        tests = given or people_to_leave_out(source, people, known, folds)
+    elif not given:
+        tests = [()] if folds is None else deal(people, (other or source).subjects, folds)
+    splitter = Splitter(
+        plan=plan,
+        source=source,
+        target=other,
+        people=people,
+        validation=options.validation,
+        finetuning=finetuning,
+    )
+    baselines = for_each_fold(whole, len(tests))
+    provenances = [model.provenance if model else {} for model in baselines]
+    splits = [splitter.split(i, test, provenances[i]) for i, test in enumerate(tests)]
+    for i, each in enumerate(splits):
+        require(each.test or len(splits) == 1, f"Fold {i} of the split has no test people.")
+    if whole and splits[0].test:
+        warn_if_seen(provenances[0], store_names(opened))
+    seen = [
+        people.known_to(provenance, "target") & set(each.test)
+        for provenance, each in zip(provenances, splits, strict=True)
+    ]
+    require(
+        not splits[0].test or sum(map(len, seen)) < sum(len(each.test) for each in splits),
+        f"The initial model was trained on every test person of {opened.name}, so nobody is left "
+        "to score. Start from a run with the same --folds, or from a model of other people.",
+    )
+    has_final = finetuning and not given and ALL_FOLDS in whole
     return RunConfig(
         plan=plan,
         preset=preset,
         source=source,
         target=other,
+        people=people,
         splits=splits,
-        inits=inits,
+        final=splitter.split(len(splits), (), provenances[0]) if has_final else None,
+        inits=for_each_fold(models, len(splits)),
+        baselines=baselines if is_finetuning(plan) and whole and splits[0].test else (),
+        opened=opened,
+        seen=seen,
         steps=steps,
         options=None if isinstance(method, Method) else options,
         names_network=bool(network or models),
     )
 
 
-def _initial_models(init: Init | None) -> dict[int, TrainedModel]:
-    """The models to start from by fold; under -1, one for all folds."""
-    if isinstance(init, str | Path) and any(Path(init).glob("fold-*/model")):
-        init = Run.open(init)
-    if isinstance(init, Run):
-        return dict(init.models) if init.config["folds"] else {-1: init.model}
-    if init is None:
-        return {}
-    first, *others = members_of(load_model(init))
-    if others:
+def _warn_of_known_people(
+    init: TrainedModel, fold: int, seen: Set[str], scored: Sequence[str]
+) -> None:
+    namesakes = set(init.provenance.get("subjects", ())).intersection(scored)
+    if seen or namesakes:
+        every, sure, unsure = (", ".join(sorted(n)) for n in (namesakes | seen, seen, namesakes))
         warn(
-            f"Training starts from one model, so it takes the first of these {len(others) + 1}: "
-            f"{first.provenance.get('published', first.digest()[:8])}."
+            f"The initial model was trained on {every}, and fold {fold} tests on people of the "
+            "same names or nights."
+            + f" Left out of the scores, as the nights are the same: {sure}." * bool(seen)
+            + f" Scored too high, if they are the same people: {unsure}." * bool(namesakes)
         )
-    return {-1: first}
-
-
-def _init_of(models: Mapping[int, TrainedModel], i: int, splits: Sequence[Split]) -> Any:
-    if not models:
-        return None
-    require(
-        -1 in models or sorted(models) == list(range(len(splits))),
-        f"init has models for folds {sorted(models)}, and this run has {len(splits)} fold(s). "
-        "Name one model, or use the same --folds.",
-    )
-    return models.get(i) or models[-1]
-
-
-def _inherited(
-    model: TrainedModel, network: str | None, options: Mapping[str, Any]
-) -> Architecture:
-    architecture = model.architecture
-    require(
-        network in (None, architecture.name),
-        f"The initial model is a {architecture.name} network, not {network}. Leave out --network.",
-    )
-    return dataclasses.replace(
-        architecture, config=override(architecture.config, options, "network")
-    )
 
 
 def describe_store(store: Store) -> dict[str, Any]:

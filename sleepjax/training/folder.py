@@ -16,6 +16,7 @@ import jax
 from sleepjax.core.config import differences
 from sleepjax.core.errors import InputError, require, warn
 from sleepjax.core.files import PARTIAL, local_folder, write_json, write_versioned
+from sleepjax.inference.model import TrainedModel
 from sleepjax.training import results
 from sleepjax.training.checkpoints import CHECKPOINTS
 from sleepjax.training.hosts import is_leader, on_leader
@@ -28,7 +29,14 @@ _NO_LOCKS = errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP
 _LOCKS = ".locks"
 _SUMMARY = (results.METRICS, results.REPORT)
 # Predictions go first, so that a half-cleared fold never looks finished.
-_OF_A_FOLD = (results.PREDICTIONS, CHECKPOINTS, results.MODEL, LOG, results.SUBJECTS)
+_OF_A_FOLD = (
+    results.PREDICTIONS,
+    results.BEFORE,
+    CHECKPOINTS,
+    results.MODEL,
+    LOG,
+    results.SUBJECTS,
+)
 
 
 @on_leader
@@ -64,7 +72,7 @@ class RunFolder:
 
     @on_leader
     def is_finished(self, index: int) -> bool:
-        return (self.of_fold(index) / results.PREDICTIONS).exists()
+        return results.is_finished(self.path, self.config, index)
 
     @contextlib.contextmanager
     def hold(self, index: int) -> Iterator[None]:
@@ -72,7 +80,7 @@ class RunFolder:
         with self._lock(f"fold-{index}") if is_leader() else contextlib.nullcontext():
             if is_leader():
                 self.of_fold(index).mkdir(exist_ok=True)
-                people = self.config["splits"][str(index)]
+                people = self.config["splits"].get(str(index)) or self.config["final"]
                 write_json(self.of_fold(index) / results.SUBJECTS, people)
             yield
 
@@ -80,6 +88,12 @@ class RunFolder:
     def finish(self, index: int, outcome: Outcome) -> None:
         """Save a fold that this process holds."""
         outcome.save(self.of_fold(index))
+
+    @on_leader
+    def finish_final(self, model: TrainedModel) -> None:
+        """Save the model that follows the folds."""
+        (self.path / results.REPORT).unlink(missing_ok=True)  # It will now name this model.
+        model.save(self.path / results.MODEL, overwrite=True)
 
     def summarize(self) -> Run:
         """Read the finished folds, this process's or not, and bring the summary up to date."""
@@ -100,10 +114,10 @@ class RunFolder:
     @on_leader
     def _finished_files(self) -> dict[str, bytes]:
         """What :meth:`Run.open` reads."""
-        paths = [self.path / results.CONFIG]
+        paths = [self.path / results.CONFIG, *(self.path / results.MODEL).rglob("*")]
         for folder in map(self.of_fold, range(self.config["folds"] or 1)):
             if (folder / results.PREDICTIONS).exists():
-                paths += [folder / results.PREDICTIONS, folder / LOG]
+                paths += [folder / results.PREDICTIONS, folder / results.BEFORE, folder / LOG]
                 paths += (folder / results.MODEL).rglob("*")
         return {str(p.relative_to(self.path)): p.read_bytes() for p in paths if p.is_file()}
 
@@ -155,7 +169,8 @@ class RunFolder:
             for name in {lock.name.split(".")[0] for lock in (self.path / _LOCKS).glob("fold-*")}:
                 if fold is None or name == pattern:
                     locks.enter_context(self._lock(name))
-            doomed = [folder / name for folder in (self.path, *folds) for name in _OF_A_FOLD]
+            cleared = [self.path, *folds] if fold is None else folds
+            doomed = [folder / name for folder in cleared for name in _OF_A_FOLD]
             for path in [self.path / name for name in _SUMMARY] + doomed:
                 if path.is_dir() and not path.is_symlink():
                     shutil.rmtree(path)

@@ -1,5 +1,6 @@
 """What a run gives, and the files that hold it."""
 
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,41 +10,55 @@ from typing import Any
 from sleepjax.core.errors import InputError, require
 from sleepjax.core.files import atomic, read_versioned, write_json
 from sleepjax.inference.ensemble import read_model
-from sleepjax.inference.model import TrainedModel
+from sleepjax.inference.model import TrainedModel, is_saved
+from sleepjax.methods.adapt import TABLE as ADAPT
+from sleepjax.training.comparison import compare
 from sleepjax.training.logs import Record, read_log, write_log
 from sleepjax.training.scoring import Predictions
 
 RUN_VERSION = 1
 CONFIG, METRICS, REPORT = "config.json", "metrics.json", "report.html"
 MODEL, PREDICTIONS, SUBJECTS = "model", "predictions.npz", "subjects.json"
+BEFORE = "before.npz"
 
 
 def fold_folder(run: Path, config: Mapping[str, Any], index: int) -> Path:
-    """A run without folds keeps its one model's files at the top."""
-    return run / f"fold-{index}" if config["folds"] else run
+    """The files of a run's one model, or of the final one that follows its folds, are on top."""
+    return run / f"fold-{index}" if index < (config["folds"] or 0) else run
+
+
+def is_finished(run: Path, config: Mapping[str, Any], index: int) -> bool:
+    """The final model has nobody to predict, and so is finished once it is saved."""
+    folder = fold_folder(run, config, index)
+    return is_saved(folder / MODEL) if index == config["folds"] else (folder / PREDICTIONS).exists()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outcome:
     """One finished fold. Its predictions are written last, and so mark it as finished.
 
-    ``model`` is a ``TrainedModel``, or an ``Ensemble`` where one was personalised.
+    ``model`` is a ``TrainedModel``, or an ``Ensemble`` where one was personalised. ``before``
+    has the initial model's predictions of the same epochs, where a run compares the two.
     """
 
     model: Any
     predictions: Predictions
     log: list[Record]
+    before: Predictions | None = None
 
     @classmethod
     def load(cls, folder: Path) -> "Outcome":
         predictions = Predictions.load(folder / PREDICTIONS)
+        before = Predictions.load(folder / BEFORE) if (folder / BEFORE).exists() else None
         model = read_model(folder / MODEL)
-        return cls(model=model, predictions=predictions, log=read_log(folder))
+        return cls(model=model, predictions=predictions, log=read_log(folder), before=before)
 
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         write_log(folder, self.log)
         self.model.save(folder / MODEL, overwrite=True)
+        if self.before:
+            self.before.save(folder / BEFORE)
         self.predictions.save(folder / PREDICTIONS)
 
 
@@ -57,6 +72,8 @@ class Run:
         The method, network, data and splits, as in ``config.json``.
     path : Path or None
         The run's folder, unless it was kept in memory.
+    final : TrainedModel or None
+        After fine-tuning from one store, the model that was trained on everybody.
 
     Examples
     --------
@@ -67,6 +84,7 @@ class Run:
     config: Mapping[str, Any]
     outcomes: Mapping[int, Outcome]
     path: Path | None = None
+    final: TrainedModel | None = None
 
     @classmethod
     def open(cls, path: str | Path) -> "Run":
@@ -76,7 +94,9 @@ class Run:
         folders = {i: fold_folder(path, config, i) for i in range(config["folds"] or 1)}
         done = {i: Outcome.load(f) for i, f in folders.items() if (f / PREDICTIONS).exists()}
         require(done, f"{path} has no finished model yet. The same train command resumes it.")
-        return cls(config=config, outcomes=done, path=path)
+        has_final = config.get("final") and is_finished(path, config, config["folds"])
+        final = TrainedModel.load(path / MODEL) if has_final else None
+        return cls(config=config, outcomes=done, path=path, final=final)
 
     @property
     def models(self) -> dict[int, TrainedModel]:
@@ -85,7 +105,9 @@ class Run:
 
     @property
     def model(self) -> TrainedModel:
-        """The only model."""
+        """The model to use: the final one, or else the only one."""
+        if self.final:
+            return self.final
         require(len(self.outcomes) == 1, "This run has a model for each fold. Use models[i].")
         return next(iter(self.outcomes.values())).model
 
@@ -103,34 +125,63 @@ class Run:
         """Scores pooled over the epochs of all finished folds, and for each person and fold.
 
         ``scored_on`` says whose they are, and ``complete`` whether every fold is in them.
+        ``finetuning`` compares them with the initial model's, where there are such scores.
         """
         config, folds = self.config, {}
         names = config["network"]["spec"]["class_names"]
         if config["folds"]:
-            scored_on = "the target's test people" if config["target"] else "test people"
+            has_two = config["target"] not in (None, config["store"])
+            scored_on = "the target's test people" if has_two else "test people"
             folds = {self._name(i): o.predictions.scores(names) for i, o in self.outcomes.items()}
         else:
             role = "validation" if config["splits"]["0"]["source"]["validation"] else "training"
             scored_on = f"the source's {role} people"
+            if role == "validation" and trained_in_target(config):
+                scored_on += ", whose namesakes in the target were trained on"
+        scores = self.predictions.scores(names)
         return {
             "scored_on": scored_on,
             "complete": len(self.outcomes) == (config["folds"] or 1),
             "simulated": any(s["simulated"] for s in (config["store"], config["target"]) if s),
-            **self.predictions.scores(names),
+            **scores,
             "folds": folds,
+            **self._comparison(scores),
         }
+
+    def advice(self) -> tuple[str, str] | None:
+        """After fine-tuning from one store: which model to use, and the command to stage with."""
+        if not (self.final and "finetuning" in self.metrics):
+            return None
+        folder = shlex.quote(str((self.path or Path("RUN")) / MODEL))
+        which = "The model to use was fine-tuned on everybody. Stage with it:"
+        if self.metrics["finetuning"]["gain"] < 0:
+            which = "Keep the initial model. To try the one fine-tuned on everybody all the same:"
+        return which, f"sleepjax stage NIGHTS --model {folder} --out results"
 
     def report(self) -> str:
         """A self-contained HTML page: curves, confusion, and scores by fold and person."""
         from sleepjax.report.html import run_report
 
-        return run_report(self.config, self.metrics, self.logs)
+        return run_report(self.config, {**self.metrics, "advice": self.advice()}, self.logs)
 
     def write_summary(self, folder: Path) -> None:
         """Write ``metrics.json`` and ``report.html``."""
         write_json(folder / METRICS, self.metrics)
         with atomic(folder / REPORT) as scratch:
             scratch.write_text(self.report(), encoding="utf-8")
+
+    def _comparison(self, after: Mapping[str, Any]) -> dict[str, Any]:
+        parts = [outcome.before for outcome in self.outcomes.values() if outcome.before]
+        if len(parts) < len(self.outcomes) or not after["n_epochs"]:
+            return {}
+        namesakes = {
+            person
+            for outcome in self.outcomes.values()
+            for person in set(outcome.predictions.subject.tolist())
+            if person in outcome.model.provenance.get("subjects", ())
+        }
+        before = Predictions.join(parts).scores(after["class_names"])
+        return {"finetuning": compare(before, after, sorted(namesakes))}
 
     def _name(self, index: int) -> str:
         return f"fold-{index}" if self.config["folds"] else "model"
@@ -140,6 +191,14 @@ class Run:
         what = f"{config['method']['name']} on {config['network']['name']}"
         scores = f"macro-F1 {metrics['macro_f1']:.3f}, kappa {metrics['kappa']:.3f}"
         return f"<Run {what}; {scores} on {metrics['scored_on']}>"
+
+
+def trained_in_target(config: Mapping[str, Any]) -> list[str]:
+    """The people whom a run without folds scores, and trains on under that name in the target."""
+    split = config["splits"]["0"]
+    if config["folds"] or not split.get("target") or config["method"]["name"] not in ADAPT:
+        return []
+    return sorted(set(split["source"]["validation"]) & set(split["target"]["train"]))
 
 
 def read_config(path: Path) -> dict[str, Any]:

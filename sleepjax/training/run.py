@@ -1,35 +1,28 @@
 """Training and cross-validation, from a store to scored models. ``loop.py`` has the steps."""
 
 import contextlib
-import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from sleepjax import __version__
 from sleepjax.core.allocator import keep_freed_memory
 from sleepjax.core.config import differences, to_dict
-from sleepjax.core.errors import TrainingError, require
+from sleepjax.core.errors import TrainingError, require, warn
 from sleepjax.data.folds import Fold
-from sleepjax.evaluation.calibration import fit_temperature, shrink_temperature
 from sleepjax.inference.compiler import predicting_on
-from sleepjax.inference.reference import summarize
+from sleepjax.inference.model import TrainedModel
 from sleepjax.methods.base import Method
-from sleepjax.methods.state import State
 from sleepjax.training import hosts
-from sleepjax.training.config import Config, Init, RunConfig, StoreLike, make_run_config
+from sleepjax.training.comparison import ENOUGH_PEOPLE, too_few
+from sleepjax.training.config import Config, RunConfig, StoreLike, make_run_config
 from sleepjax.training.devices import find_machine, place
+from sleepjax.training.finishing import finished_model, score_fold
 from sleepjax.training.folder import RunFolder, saved_config
+from sleepjax.training.initial import Init
 from sleepjax.training.logs import say
 from sleepjax.training.loop import Job, fit_group
-from sleepjax.training.personalize import personalized_predictions
-from sleepjax.training.results import Outcome, Run
+from sleepjax.training.results import Outcome, Run, trained_in_target
 from sleepjax.training.runtime import Runtime
-from sleepjax.training.scoring import Predictions
-from sleepjax.training.validation import predict_on_all_hosts
-
-_INHERITED = "cohorts", "citation", "notice"
-"""What a model's provenance keeps of its initial model's. The notice is a licence's."""
 
 
 @hosts.failing_together()
@@ -59,7 +52,9 @@ def train(
     store : Store or path
         The scored cohort.
     method : str or Method
-        ``"msms"`` by default, or ``"adast"`` with a target.
+        ``"msms"`` by default, or ``"adast"`` with a target. ``"finetune"`` with ``init`` needs no
+        target: it is cross-validated on the scored people of ``store``, in five folds by default,
+        against ``init``, and then trained on them all. See ``metrics["finetuning"]`` and ``model``.
     network : str
         By default ``"features"`` for feature vectors, and for waveforms ``"sleepyco"``, or
         ``"seqsleepnet"`` with a target.
@@ -143,7 +138,8 @@ def _train(
     require(fold is None or config.has_folds, "fold needs folds, or a split with test people.")
     require(fold is None or 0 <= fold < count, f"fold must be from 0 to {count - 1}, got {fold}.")
     require(min(paths) >= 0, f"seed must not be negative, got {min(paths)}.")
-    models = [(seed, i) for seed in paths for i in (range(count) if fold is None else [fold])]
+    indices = range(count + bool(config.final)) if fold is None else [fold]
+    models = [(seed, i) for seed in paths for i in indices]
     _require_the_same_on_all_hosts({**config.describe(min(paths)), "models": models}, runtime)
     place(runtime, models)  # Refuses impossible devices before anything is written.
     say(find_machine(runtime).describe(config.plan.architecture.config.precision), runtime.progress)
@@ -158,9 +154,11 @@ def _train(
         return [(seed, i) for seed, i in models if not (folders and folders[seed].is_finished(i))]
 
     outcomes: dict[int, dict[int, Outcome]] = {seed: {} for seed in paths}
+    finals: dict[int, TrainedModel] = {}
     with _explaining_os_errors():
         for folder in folders.values():
             folder.claim(overwrite, fold)
+        _warn_of_weak_scores(config)
         placement, groups = place(runtime, unfinished(models))
         if not groups:
             say("This run has already finished. --overwrite trains it again.", runtime.progress)
@@ -174,78 +172,46 @@ def _train(
                 jobs = [_job(config, seed, i, folders.get(seed), len(paths)) for seed, i in group]
                 states = fit_group(config.plan, jobs, placement, runtime, config.steps)
                 for (seed, i), job, state in zip(group, jobs, states, strict=True):
-                    outcome = _score(config, seed, i, job, state, runtime)
-                    if folders:
-                        folders[seed].finish(i, outcome)
+                    model = finished_model(config, seed, i, job, state)
+                    if i == count and folders:
+                        folders[seed].finish_final(model)
+                    elif i == count:
+                        finals[seed] = model
+                    elif folders:
+                        folders[seed].finish(i, score_fold(config, seed, i, job, model, runtime))
                     else:
-                        outcomes[seed][i] = outcome
+                        outcomes[seed][i] = score_fold(config, seed, i, job, model, runtime)
         if folders:
             return [folder.summarize() for folder in folders.values()]
-    return [Run(config=config.describe(seed), outcomes=outcomes[seed]) for seed in paths]
+    return [
+        Run(config=config.describe(s), outcomes=outcomes[s], final=finals.get(s)) for s in paths
+    ]
+
+
+def _warn_of_weak_scores(config: RunConfig) -> None:
+    count = sum(len(config.scored(i)) for i in range(len(config.splits)))
+    if config.final and count < ENOUGH_PEOPLE:
+        warn(too_few(count))
+    if names := ", ".join(trained_in_target(config.describe(0))):
+        warn(
+            f"The source's {names} will be scored, and the target's people of the same names "
+            "trained on. If they are the same people, the scores are too high. Give --folds, "
+            "which leaves each test person out of both stores."
+        )
 
 
 def _job(config: RunConfig, seed: int, index: int, folder: RunFolder | None, seeds: int) -> Job:
     """Fold ``index`` of a seed: its people, its first state, and a seed of its own."""
     own_seed = seed * len(config.splits) + index
-    names = [f"seed-{seed}" * (seeds > 1), f"fold-{index}" * config.has_folds]
+    own = "everybody" if index == len(config.splits) else f"fold-{index}" * config.has_folds
+    names = [f"seed-{seed}" * (seeds > 1), own]
     return Job(
-        data=config.splits[index].data(config.plan, config.source, config.target),
+        data=config.split(index).data(config.plan, config.source, config.target),
         state=config.start(index, own_seed),
         seed=own_seed,
         folder=folder.of_fold(index) if folder else None,
         name="/".join(filter(None, names)),
     )
-
-
-def _score(
-    config: RunConfig, seed: int, index: int, job: Job, state: State, runtime: Runtime
-) -> Outcome:
-    """Calibrate a trained model, predict the people to score, and note where it came from."""
-    model, data, test = config.plan.model(state), job.data, config.splits[index].test
-    temperature, adapted = 1.0, config.plan.method.family == "adapt"
-    held_out = data.get("target_validation" if adapted else "validation")
-    if held_out and held_out.y is not None and held_out.is_labelled:
-        logits = predict_on_all_hosts(model, held_out)
-        temperature = fit_temperature(logits, held_out.y[held_out.rows])
-        temperature = shrink_temperature(temperature, len(held_out.subjects))
-    scored = (config.target or config.source).select(test)
-    scored = scored if test else data.get("validation") or data["train"]
-    carried = config.plan.method.personalization()
-
-    target = (data.get("labelled_target") or data.get("target")) if adapted else None
-    cohort = target or data["train"]
-    model = dataclasses.replace(
-        model,
-        architecture=dataclasses.replace(model.architecture, spec=(config.target or cohort).spec),
-        reference=summarize(model, cohort),
-        preprocessing=(config.target or cohort).preprocessing,
-        temperature=temperature,
-        provenance=_provenance(config, seed, index, job),
-        personalization={"name": carried} if carried else {},
-    )
-    if carried and test:
-        predictions = personalized_predictions(model, scored, seed, runtime)
-    else:
-        predictions = Predictions.of(scored, predict_on_all_hosts(model, scored), temperature)
-    return Outcome(model=model, predictions=predictions, log=job.log)
-
-
-def _provenance(config: RunConfig, seed: int, index: int, job: Job) -> dict[str, Any]:
-    described, init = config.describe(seed), config.inits[index]
-    read = {"train", "validation", *config.plan.roles}
-    people = {p for role, store in job.data.items() if role in read for p in store.subjects}
-    labelled = any(s.labelled for phase in config.plan.phases for s in phase.streams.values())
-    inherited = bool(init and init.provenance.get("classifier_trained", True))
-    return {
-        **{k: v for k, v in (init.provenance if init else {}).items() if k in _INHERITED},
-        "sleepjax": __version__,
-        **{key: described[key] for key in ("method", "preset", "seed", "steps", "store", "target")},
-        "fold": index if config.has_folds else None,
-        "init": init and init.digest(),
-        "subjects": sorted(people.union(init.provenance.get("subjects", ()) if init else ())),
-        "simulated": config.source.simulated,
-        "classifier_trained": labelled or inherited,
-    }
 
 
 def _require_the_same_on_all_hosts(run: Mapping[str, Any], runtime: Runtime) -> None:

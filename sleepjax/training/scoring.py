@@ -50,6 +50,19 @@ class Predictions:
         )
 
     @classmethod
+    def of_nobody(cls, n_classes: int) -> "Predictions":
+        """No rows."""
+        names, numbers = np.zeros(0, str), np.zeros(0, np.int8)
+        return cls(
+            logits=np.zeros((0, n_classes), np.float32),
+            temperature=np.zeros(0, np.float32),
+            y=numbers,
+            subject=names,
+            night=names,
+            epoch_index=numbers,
+        )
+
+    @classmethod
     def join(cls, parts: Sequence["Predictions"]) -> "Predictions":
         names = [field.name for field in fields(cls)]
         return cls(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})

@@ -1,13 +1,15 @@
 """Who plays which role in each fold of a run, with or without a target."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass, replace
+from typing import Any
 
 from sleepjax.core.errors import require
 from sleepjax.data.folds import Fold, deal_people, make_fold
 from sleepjax.data.store import Store
 from sleepjax.methods.base import Role
 from sleepjax.methods.plan import Plan
+from sleepjax.training.people import People, Side
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,54 +40,132 @@ class Split:
         return {role: store for role, store in data.items() if store.nights}
 
 
-def make_splits(
-    plan: Plan,
-    source: Store,
-    target: Store | None,
-    folds: int | Sequence[Fold] | None,
-    validation: int | float,
-) -> list[Split]:
-    """The splits of a run: one for each fold, or a single one with no test people.
+def is_finetuning(plan: Plan) -> bool:
+    """Whether a plan learns from scored target nights alone, and so needs no second store."""
+    return "labelled_target" in plan.roles and not plan.roles & {"train", "validation", "target"}
 
-    Folds that are given are over the target's people, if there is a target. The validation
-    people depend on the fold alone, so that methods and seeds are compared on equal terms.
-    """
-    tested = target or source
-    given = [] if folds is None or isinstance(folds, int) else list(folds)
-    for fold in given:
-        tested.select([*fold.train, *fold.validation, *fold.test])
-    named = tested.select_nights(plan.method.target_nights()).subjects
-    if isinstance(folds, int):
-        tests = deal_people(tested.subjects, folds)
-    else:
-        tests = [fold.test for fold in given] or [()]
+
+def deal(people: People, names: Iterable[str], folds: int) -> list[tuple[str, ...]]:
+    """The test people of each fold. A person's several names stay together."""
+    groups = people.groups("target", names)
+    copies = "; ".join(" = ".join(own) for own in groups.values() if own[1:])
     require(
-        not any(tests) or tested.is_labelled,
-        f"{tested.name} has no scoring, so its folds could not be scored. Leave out --folds.",
+        not copies or folds <= len(groups),
+        f"Names that share an identical night are one person ({copies}), which leaves "
+        f"{len(groups)} for {folds} folds. Remove the copies, or give fewer folds.",
     )
-    splits = []
-    for i, test in enumerate(tests):
-        require(test or len(tests) == 1, f"Fold {i} of the split has no test people.")
-        own = make_fold(source.subjects, test, validation, scored=_scored(source), seed=i)
-        if target is None:
-            splits.append(Split(source=given[i] if given else own))
-            continue
-        held, scored = 0.0, None
-        if "target_validation" in plan.roles:
-            held, scored = validation, set(_scored(target)) - set(named)
-        theirs = (
-            given[i] if given else make_fold(target.subjects, test, held, scored=scored, seed=i)
-        )
+    return [
+        tuple(n for first in test for n in groups[first]) for test in deal_people(groups, folds)
+    ]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Splitter:
+    """Makes splits in which nobody, under any name, is both trained on and held out.
+
+    The validation people depend on the fold alone, so that methods and seeds are compared on
+    equal terms. ``finetuning`` says that ``source`` and ``target`` are one store, of which only the
+    target's roles are read.
+    """
+
+    plan: Plan
+    source: Store
+    target: Store | None
+    people: People
+    validation: int | float
+    finetuning: bool = False
+
+    def split(
+        self, index: int, fold: Fold | tuple[str, ...], init: Mapping[str, Any] | None = None
+    ) -> Split:
+        """Fold ``index``, given whole or by its test people, and its initial model's provenance.
+
+        Those people are the target's, if there is a target.
+        """
+        tested, given = self.target or self.source, fold if isinstance(fold, Fold) else None
+        test = fold.test if isinstance(fold, Fold) else fold
         require(
-            not named or set(named) & set(theirs.train),
-            f"Fold {i} trains on none of the labelled target nights, since a test person's "
+            not test or tested.is_labelled,
+            f"{tested.name} has no scoring, so its folds could not be scored. Leave out --folds.",
+        )
+        if given:
+            self._check(given, index, init or {})
+        if self.target is None:
+            seen = self.people.learned_from(init or {}, "source")
+            own = given or self._draw("source", test, _scored(self.source), seen, index)
+            split = Split(source=own)
+        else:
+            split = self._with_target(index, given, test, init or {})
+        require(
+            split.source.train, f"Fold {index} leaves nobody in {self.source.name} to train on."
+        )
+        _require_data(self.plan, split.data(self.plan, self.source, self.target), index)
+        return split
+
+    def _with_target(
+        self, index: int, given: Fold | None, test: tuple[str, ...], init: Mapping[str, Any]
+    ) -> Split:
+        assert self.target is not None
+        people, roles = self.people, self.plan.roles
+        named = set(self.target.select_nights(self.plan.method.target_nights()).subjects)
+        scored = set(_scored(self.target)) - named if "target_validation" in roles else set()
+        seen = people.learned_from(init, "target")
+        theirs = given or self._draw("target", test, scored, seen, index)
+        require(
+            not named or named & set(theirs.train),
+            f"Fold {index} trains on none of the labelled target nights, since a test person's "
             f"labels are never used. Name a night of one of: {', '.join(theirs.train)}.",
         )
-        splits.append(Split(source=Fold(train=own.train, validation=own.validation), target=theirs))
-    for i, split in enumerate(splits):
-        require(split.source.train, f"Fold {i} leaves nobody in {source.name} to train on.")
-        _require_data(plan, split.data(plan, source, target), i)
-    return splits
+        if self.finetuning:
+            return Split(source=Fold(train=theirs.train), target=theirs)
+
+        # The source's validation people count only where something is scored or fitted on them.
+        is_validated = "validation" in roles or not test or self.plan.method.family != "adapt"
+        barred = people.learned_from(init, "source") if is_validated else set()
+        absent = people.same(test, "target", "source")
+        if people.overlap:
+            held = theirs.validation if "target_validation" in roles else ()
+            absent |= people.same(held, "target", "source")
+            needed = theirs.train if given or len(theirs.train) == 1 else named
+            is_read = is_validated and bool(roles & {"target", "labelled_target"})
+            barred |= people.same(needed, "target", "source") if is_read else set()
+        own = self._draw("source", sorted(absent), _scored(self.source), barred, index)
+        if people.overlap and is_read:
+            held_out = people.same(own.validation, "source", "target")
+            theirs = replace(theirs, train=tuple(p for p in theirs.train if p not in held_out))
+        return Split(source=replace(own, test=()), target=theirs)
+
+    def _draw(
+        self, side: Side, test: Sequence[str], scored: Iterable[str], barred: Set[str], seed: int
+    ) -> Fold:
+        """Validation people from among ``scored``. Others stand in for any who are ``barred``."""
+        store = self.target if side == "target" and self.target else self.source
+        groups, scored = self.people.groups(side, set(store.subjects) - set(test)), set(scored)
+        able = [first for first, names in groups.items() if scored.intersection(names)]
+        drawn = make_fold(groups, (), self.validation, scored=able, seed=seed).validation
+        free = [p for p in dict.fromkeys([*drawn, *able]) if barred.isdisjoint(groups[p])]
+        held = {name for first in free[: len(drawn)] for name in groups[first]}
+        train = set(store.subjects) - held - set(test)
+        return Fold(train=tuple(sorted(train)), validation=tuple(sorted(held)), test=tuple(test))
+
+    def _check(self, fold: Fold, index: int, init: Mapping[str, Any]) -> None:
+        """Refuse a user's fold that names nobody, or that holds out somebody who is trained on."""
+        sets = [set(fold.train), set(fold.validation), set(fold.test)]
+        everybody = set().union(*sets)
+        (self.target or self.source).select(everybody)
+        for names in self.people.groups("target", everybody).values():
+            require(
+                any(own.issuperset(names) for own in sets),
+                f"{' and '.join(names)} share an identical night, and fold {index} of the split "
+                "parts them. Put them in the same set, or remove the copy.",
+            )
+        is_read = self.target is None or "target_validation" in self.plan.roles
+        seen = ", ".join(sorted(self.people.learned_from(init, "target") & set(fold.validation)))
+        require(
+            not (seen and is_read),
+            f"The initial model was trained on {seen}, and fold {index} of the split validates on "
+            "them. Validate on other people.",
+        )
 
 
 def _require_data(plan: Plan, data: dict[Role, Store], fold: int) -> None:

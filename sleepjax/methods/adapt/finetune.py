@@ -18,11 +18,15 @@ from sleepjax.networks.schedule import Schedule
 class Finetune(Transfer):
     """Train the whole of a source model on scored nights of the target.
 
+    Given a model to start from, it reads no source, and so needs only the target's store.
+
     Attributes
     ----------
     nights : tuple of str
         Names of those nights. Empty means every scored training night of the target.
     """
+
+    small = {"personalize": "auto"}
 
     schedule: Schedule = PAPER_SCHEDULE
     nights: tuple[str, ...] = ()

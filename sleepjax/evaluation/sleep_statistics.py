@@ -82,8 +82,16 @@ DEFINITIONS: Mapping[str, Definition] = {
 """Each key of :func:`sleep_statistics`, in the order of a report."""
 
 
-def sleep_statistics(hypnogram: Hypnogram) -> dict[str, Any]:
+def sleep_statistics(
+    hypnogram: Hypnogram, *, lights_s: tuple[float | None, float | None] = (None, None)
+) -> dict[str, Any]:
     """Work out the statistics in :data:`DEFINITIONS`.
+
+    Parameters
+    ----------
+    lights_s : (off, on), optional
+        Seconds, on the time of ``hypnogram.onsets_s``. Nothing outside them counts, not even
+        sleep. A file's own markers are trusted less: they are moved so that they cut off no sleep.
 
     Returns
     -------
@@ -94,7 +102,12 @@ def sleep_statistics(hypnogram: Hypnogram) -> dict[str, Any]:
     """
     names, minutes = hypnogram.class_names, hypnogram.epoch_s / 60
     wake = names.index("W") if "W" in names else UNSCORED
-    stages = hypnogram.stages[_in_bed(hypnogram, wake)].astype(int)
+    marked, middles = _in_bed(hypnogram, wake), hypnogram.onsets_s + hypnogram.epoch_s / 2
+    begin, end = (
+        usual if given is None else np.searchsorted(middles, given)
+        for given, usual in zip(lights_s, (marked.start, marked.stop), strict=True)
+    )
+    stages = hypnogram.stages[begin:end].astype(int)
     before, after = stages[:-1], stages[1:]
     pairs = np.zeros((len(names) + 1, len(names) + 1), int)
     np.add.at(pairs, (before, after), 1)

@@ -14,6 +14,7 @@ from sleepjax.core import EPOCH_S, STAGE_NAMES, UNSCORED, Flag, Hypnodensity, Hy
 from sleepjax.core.filtering import runs
 from sleepjax.core.hypnodensity import DOUBT
 from sleepjax.evaluation.agreement import agreement
+from sleepjax.evaluation.lights import Lights
 from sleepjax.evaluation.review import worth_review
 from sleepjax.evaluation.signal_quality import missing_time, summarize_quality
 from sleepjax.evaluation.sleep_statistics import DEFINITIONS, sleep_statistics
@@ -30,6 +31,8 @@ def night_report(
     details: Mapping[str, object] | None = None,
     notes: Sequence[str] = (),
     warnings: Sequence[str] = (),
+    lights: Lights = (None, None),
+    signal: bool = True,
 ) -> str:
     """The report of one night. Write it to a file as UTF-8.
 

@@ -1,18 +1,20 @@
 """A staged night, which plots, reports and exports itself."""
 
+import dataclasses
 import io
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from sleepjax.core import UNSCORED, Hypnodensity, Hypnogram, Recording
-from sleepjax.core.errors import choose, require
+from sleepjax.core.errors import InputError, choose, require
 from sleepjax.evaluation.agreement import agreement
+from sleepjax.evaluation.lights import Lights, Moment
+from sleepjax.evaluation.nights import Night, sleep_left_out_min, split_nights, total_statistics
 from sleepjax.evaluation.signal_quality import SignalQuality, missing_time, summarize_quality
-from sleepjax.evaluation.sleep_statistics import sleep_statistics
 from sleepjax.io.exports.common import writing
 from sleepjax.io.exports.mne import to_annotations
 from sleepjax.io.exports.table import EXPORTS
@@ -23,6 +25,9 @@ if TYPE_CHECKING:
 
 SUFFIXES = {"html": ".html", **{name: export.suffix for name, export in EXPORTS.items()}}
 """What follows the recording's stem in the name of each format's file."""
+
+_LEFT_OUT = "min of sleep lie outside lights off and on, and are not counted. Check those times."
+_MOST_LEFT_OUT_MIN = 30
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -42,20 +47,78 @@ class StagedNight(Hypnodensity):
         The model, channels, unit, rate and adaptation.
     warnings : tuple of str
         Reasons to doubt the result.
+    lights : (off, on)
+        As given to :meth:`with_lights`.
     """
 
     recording: Recording
     scoring: Hypnogram | None = None
     details: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    lights: Lights = (None, None)
 
-    def statistics(self) -> dict[str, Any]:
+    @property
+    def hypnogram(self) -> Hypnogram:
+        """The likeliest stage of each epoch, with the first lights off and the last lights on."""
+        stages = super().hypnogram
+        if self.lights == (None, None):
+            return stages
+        nights = split_nights(stages, self.lights)
+        return dataclasses.replace(
+            stages, lights_off_s=nights[0].lights_off_s, lights_on_s=nights[-1].lights_on_s
+        )
+
+    def with_lights(self, off: Moment = None, on: Moment = None) -> "StagedNight":
+        """A copy whose statistics and report count only the time from ``off`` to ``on``.
+
+        Parameters
+        ----------
+        off, on : float, str or datetime.time, optional
+            Seconds from the first sample, or a clock time such as ``"22:45"``, which holds for
+            each night of a longer recording. None is the first or the last epoch with a stage.
+        """
+        stages = super().hypnogram
+        try:
+            left_out = sleep_left_out_min(stages, split_nights(stages, (off, on)))
+        except InputError as error:
+            raise InputError(f"{self.recording.name}: {error}") from error
+        warnings = tuple(text for text in self.warnings if not text.endswith(_LEFT_OUT))
+        warnings += (f"{left_out:g} {_LEFT_OUT}",) * (left_out > _MOST_LEFT_OUT_MIN)
+        return dataclasses.replace(self, lights=(off, on), warnings=warnings)
+
+    def statistics(self, of: Literal["model", "scoring"] = "model") -> dict[str, Any]:
         """Sleep time, latencies and all of :func:`~sleepjax.evaluation.sleep_statistics`.
 
         ``missing_min`` and ``missing_pct`` add how much of the recording has no stage. Unlike
-        ``unscored_min``, they count its ends too, as when a lead came off for good.
+        ``unscored_min``, they count its ends too, as when a lead came off for good. Over several
+        nights, times and counts are summed and latencies averaged; see :meth:`nightly_statistics`.
+
+        Parameters
+        ----------
+        of : {"model", "scoring"}
+            Whose stages. The scoring's get the same nights and lights, and no ``missing_`` keys.
         """
-        return sleep_statistics(self.hypnogram) | missing_time(self)
+        total = total_statistics(self._stages(of), self._nights())
+        return total | missing_time(self) if of == "model" else total
+
+    def nightly_statistics(self, of: Literal["model", "scoring"] = "model") -> list[dict[str, Any]]:
+        """The sleep statistics of each night. A recording of up to 24 h has one.
+
+        Each also has ``night``, from 1, and in seconds from the first sample ``start_s``,
+        ``end_s``, ``lights_off_s`` and ``lights_on_s``. ``of`` is as for :meth:`statistics`.
+        """
+        stages = self._stages(of)
+        return [
+            {
+                "night": number,
+                "start_s": night.first * stages.epoch_s,
+                "end_s": night.stop * stages.epoch_s,
+                "lights_off_s": night.lights_off_s,
+                "lights_on_s": night.lights_on_s,
+                **night.statistics(stages),
+            }
+            for number, night in enumerate(self._nights(), 1)
+        ]
 
     def quality(self) -> SignalQuality:
         """The share of the night with each flag, and a ``verdict`` in plain words."""
@@ -63,9 +126,7 @@ class StagedNight(Hypnodensity):
 
     def agreement(self) -> dict[str, Any]:
         """Kappa, F1 and confusion against the scoring, over the epochs that got a stage."""
-        require(self.scoring, "There is no scoring to compare with. Give predict() scoring=FILE.")
-        assert self.scoring is not None
-        scored = np.where(self.has_stage, self.scoring.stages, UNSCORED)
+        scored = np.where(self.has_stage, self._stages("scoring").stages, UNSCORED)
         return agreement(scored, self.hypnogram.stages, None, self.class_names)
 
     def plot(self) -> "Figure":
@@ -74,8 +135,11 @@ class StagedNight(Hypnodensity):
 
         return plot_night(self, recording=self.recording, scoring=self.scoring)
 
-    def report(self) -> str:
-        """One self-contained HTML page."""
+    def report(self, *, signal: bool = True) -> str:
+        """One self-contained HTML page, in which the stages can be reviewed and corrected.
+
+        With ``signal=False`` it holds no EEG, and is a tenth of the size or less.
+        """
         from sleepjax.report.html import night_report
 
         return night_report(
@@ -86,19 +150,30 @@ class StagedNight(Hypnodensity):
             details=self.details,
             notes=self.recording.notes,
             warnings=self.warnings,
+            lights=self.lights,
+            signal=signal,
         )
 
     def to_annotations(self) -> "mne.Annotations":
         """One annotation for each epoch, for ``raw.set_annotations``."""
         return to_annotations(self)
 
-    def save(self, path: str | Path, format: str | None = None, *, overwrite: bool = False) -> None:
+    def save(
+        self,
+        path: str | Path,
+        format: str | None = None,
+        *,
+        overwrite: bool = False,
+        signal: bool = True,
+    ) -> None:
         """Write one file.
 
         Parameters
         ----------
         format : {"csv", "html", "edf", "bids", "yasa"}, optional
             By default, told from the ending: ``.csv``, ``.html``, ``.edf``, ``.tsv`` or ``.txt``.
+        signal : bool
+            Whether the HTML page holds the EEG.
         """
         path = Path(path).expanduser()
         endings = {Path(f"night{suffix}").suffix: name for name, suffix in SUFFIXES.items()}
@@ -113,7 +188,20 @@ class StagedNight(Hypnodensity):
             EXPORTS[format].write(path, self)
             return
         with writing(path) as scratch:
-            scratch.write_text(self.report(), encoding="utf-8")
+            scratch.write_text(self.report(signal=signal), encoding="utf-8")
+
+    def _nights(self) -> list[Night]:
+        return split_nights(super().hypnogram, self.lights)
+
+    def _stages(self, of: str) -> Hypnogram:
+        stages = choose(
+            "source of stages", of, {"model": super().hypnogram, "scoring": self.scoring}
+        )
+        require(
+            stages is not None, "There is no scoring to compare with. Give predict() scoring=FILE."
+        )
+        assert stages is not None
+        return stages
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()

@@ -71,7 +71,8 @@ def _as_used(model: Model, store: Store, seed: int, runtime: Runtime) -> Predict
     store = model.input_from(store)
     if model.personalization.get("name", "none") != "none":
         return personalized_predictions(model, store, seed, runtime)  # type: ignore[arg-type]
-    return Predictions.of(store, predict_on_all_hosts(model, store), model.temperature)
+    logits = predict_on_all_hosts(model, store)  # type: ignore[arg-type]
+    return Predictions.of(store, logits, model.temperature)
 
 
 def _personalization(config: RunConfig, index: int) -> Mapping[str, Any]:

@@ -1,0 +1,1 @@
+"""What fine-tuning from one store gains, against the number of scored nights."""

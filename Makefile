@@ -5,7 +5,7 @@ IN_PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadsco
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-slow test-newest test-accelerators lint install results
+.PHONY: demo test test-slow test-browser test-newest test-accelerators lint install results
 
 demo: .venv/.installed
 	$(BIN)/sleepjax demo --out demo-output --overwrite
@@ -16,6 +16,11 @@ test: lint
 # The two notebooks that train for minutes.
 test-slow: .venv/.developer
 	$(BIN)/pytest -m slow
+
+# The reports in a real browser. It needs chromium on PATH.
+test-browser: .venv/.developer
+	$(PIP) --editable '.[browser]'
+	$(BIN)/pytest tests/browser
 
 # The suite without constraints.txt, on the newest JAX, which needs a newer Python.
 test-newest:

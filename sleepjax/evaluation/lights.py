@@ -25,7 +25,7 @@ def parse_moment(moment: Moment, what: str = "Lights off") -> float | time | Non
     # 22.45 is how much of Europe writes a clock time, and not likely to be seconds.
     if re.fullmatch(r"(?!\d\d?\.\d\d$)\d{1,9}(\.\d+)?", text):
         return float(text)
-    if (clock := split_time(text)) and not clock[0]:
+    if (clock := split_time(text)) and not clock[0] and clock[1] <= DAY_S:
         seconds = int(clock[1]) % DAY_S
         return time(seconds // 3600, seconds // 60 % 60, seconds % 60)
     raise InputError(

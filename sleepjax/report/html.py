@@ -1,5 +1,6 @@
-"""The reports of a night and of a training run: one HTML page each, with no script or link."""
+"""The reports of a night and of a training run: one HTML page each, which needs no other file."""
 
+import dataclasses
 import functools
 import io
 import math
@@ -15,11 +16,20 @@ from sleepjax.core.filtering import runs
 from sleepjax.core.hypnodensity import DOUBT
 from sleepjax.evaluation.agreement import agreement
 from sleepjax.evaluation.lights import Lights
+from sleepjax.evaluation.nights import Night, sleep_left_out_min, split_nights, total_statistics
 from sleepjax.evaluation.review import worth_review
 from sleepjax.evaluation.signal_quality import missing_time, summarize_quality
-from sleepjax.evaluation.sleep_statistics import DEFINITIONS, sleep_statistics
-from sleepjax.report import palette, timeline
-from sleepjax.report.picture import night_picture, png_uri
+from sleepjax.evaluation.sleep_statistics import DEFINITIONS
+from sleepjax.io.scoring.clock import has_date, known_start
+from sleepjax.report import palette, timeline, viewer
+from sleepjax.report.picture import night_picture, night_rows, png_uri
+from sleepjax.report.traces import pack_traces
+
+_MOST_BYTES = 9_900_000
+"""A night's page stays under 10 MB. The rest is room for describing the signal."""
+
+_MOST_ROWS = 1000
+_TRACES_PLACE = "<!-- signal -->"
 
 
 def night_report(
@@ -41,7 +51,7 @@ def night_report(
     name : str
         The page's title.
     recording : Recording, optional
-        Adds the spectrogram of its first channel.
+        Adds the spectrogram of its first channel, and the signal of each epoch.
     scoring : Hypnogram, optional
         A scorer's stages of the same epochs. Adds their hypnogram, statistics and agreement.
         Ruined epochs have no stage to compare, and the page says how many there are.
@@ -49,23 +59,39 @@ def night_report(
         How the night was staged, by label: the model, channel, unit and adaptation.
     notes, warnings : sequence of str
         Sentences for the reader. Warnings go at the top.
+    lights : (off, on), optional
+        Each is seconds from the start, a clock time such as ``"22:45"``, or None. The statistics
+        count only the time between them. A recording of over 24 h is summed night by night.
+    signal : bool
+        Whether the page holds the signal. With it, the page still stays under 10 MB.
     """
     start = timeline.start_time(hypnodensity, recording, scoring)
+    stages = dataclasses.replace(hypnodensity.hypnogram, start=start)
+    nights, start = split_nights(stages, lights), known_start(start)
+    shown = dict(_flatten(details or {}))
+    adaptation = shown.pop("Adaptation") if shown.get("Adaptation", "none") != "none" else None
     context: dict[str, Any] = {
-        "picture": night_picture(hypnodensity, recording, scoring, start),
-        "statistics": {"Model": sleep_statistics(hypnodensity.hypnogram)},
+        "picture": night_picture(hypnodensity, recording, scoring, start, nights),
+        "statistics": _statistics(stages, scoring, nights),
         "agreement": None,
     }
     if scoring is not None:
         y, predicted = scoring.stages, hypnodensity.hypnogram.stages
         compared = np.where(hypnodensity.has_stage, y, UNSCORED)
-        context["statistics"]["Scoring"] = sleep_statistics(scoring)
         context["agreement"] = agreement(compared, predicted, None, hypnodensity.class_names)
         context["n_left_out"] = int(np.sum(compared != y))
-    return _render(
+    page = _render(
         "night.html",
         name=name,
         start=start,
+        is_dated=start and has_date(start),
+        lights=_lights(stages, nights, start),
+        nights=night_rows(stages, nights, start) if nights[1:] else None,
+        viewer=viewer.viewer_data(hypnodensity, name, recording, scoring, nights, start),
+        script=viewer.script(),
+        has_traces=signal and recording is not None,
+        traces_place=_TRACES_PLACE,
+        most_rows=_MOST_ROWS,
         duration=timeline.clock(len(hypnodensity) * EPOCH_S, None),
         class_names=hypnodensity.class_names,
         scoring=scoring,
@@ -79,11 +105,18 @@ def night_report(
         n_doubtful=np.count_nonzero(hypnodensity.doubtful),
         doubt=DOUBT,
         disputed=_disputed(hypnodensity, start),
-        details=dict(_flatten(details or {})),
+        details=shown,
+        adaptation=adaptation,
         notes=notes,
         warnings=warnings,
         **context,
     )
+    if not signal or recording is None:
+        return page
+    room = _MOST_BYTES - len(page.encode())
+    traces = pack_traces(recording, viewer.most_wanted(hypnodensity), room)
+    codes = traces.pop("codes")
+    return page.replace(_TRACES_PLACE, _render("traces.html", signal=traces, codes=codes))
 
 
 def run_report(
@@ -120,6 +153,38 @@ def run_report(
         chosen={key: _name(config[key]) for key in ("method", "network") if key in config},
         settings=dict(_flatten(config)),
     )
+
+
+def _statistics(
+    stages: Hypnogram, scoring: Hypnogram | None, nights: Sequence[Night]
+) -> dict[str, dict[str, Any]]:
+    """The columns of the table of statistics, by their headings."""
+    spans = {"Automatic": nights}
+    if nights[1:]:
+        spans = {f"Night {i}": [night] for i, night in enumerate(nights, 1)}
+        spans["All nights"] = nights
+    columns = {}
+    for title, own in spans.items():
+        columns[title] = total_statistics(stages, own)
+        if scoring is not None:
+            columns[f"{title}, scorer" if nights[1:] else "Scorer"] = total_statistics(scoring, own)
+    return columns
+
+
+def _lights(stages: Hypnogram, nights: Sequence[Night], start: datetime | None) -> str:
+    """What the statistics take for the time in bed, in a sentence or two."""
+    ends = {"off": nights[0].lights_off_s, "on": nights[-1].lights_on_s}
+    given = [f"{end} at {timeline.clock(at, start)}" for end, at in ends.items() if at is not None]
+    if not given:
+        whole = "each whole day" if nights[1:] else "the whole recording"
+        return (
+            f"Lights off and on were not given, so time in bed is {whole}. Sleep latency, "
+            "efficiency and wake after sleep onset depend on that."
+        )
+    told = "each night's lights off and on" if nights[1:] else f"lights {' and '.join(given)}"
+    left_out = sleep_left_out_min(stages, nights)
+    rest = f" Sleep outside that time is not counted: {left_out:g} min." if left_out else ""
+    return f"The statistics go by {told}.{rest}"
 
 
 def _flagged(hypnodensity: Hypnodensity, start: datetime | None) -> list[dict[str, Any]]:
@@ -203,6 +268,7 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(number=_number, spread=_spread)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.globals["palette"] = palette
     return environment
 

@@ -12,6 +12,8 @@ PINK = "#CC79A7"
 SKY = "#56B4E9"
 VERMILION = "#D55E00"
 INK, GRAY, PALE = "#222222", "#8C8C8C", "#E4E4E4"
+LIT = "#FFF3C4"
+"""Behind the time in which the lights are on."""
 
 VIRIDIS = (
     "#440154",

@@ -5,14 +5,17 @@ Importing Matplotlib and drawing with it would take longer than staging the nigh
 
 import base64
 import io
-from datetime import datetime
+from collections.abc import Sequence
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from sleepjax.core import Hypnodensity, Hypnogram, Recording
+from sleepjax.core import EPOCH_S, Hypnodensity, Hypnogram, Recording
 from sleepjax.core.filtering import runs
+from sleepjax.evaluation.nights import Night
+from sleepjax.io.scoring.clock import has_date
 from sleepjax.report import timeline
 from sleepjax.report.palette import MARK_COLORS, VIRIDIS, colors
 from sleepjax.report.spectrogram import color_limits, spectrogram
@@ -20,18 +23,23 @@ from sleepjax.report.spectrogram import color_limits, spectrogram
 _CLEAR = 255
 """The index of the transparent colour; those below it are the scale."""
 
+_MOST_COLUMNS = 12_000
+"""Beyond about four days, the spectrogram and probabilities are drawn for only some epochs."""
+
 
 def night_picture(
     hypnodensity: Hypnodensity,
     recording: Recording | None,
     scoring: Hypnogram | None,
     start: datetime | None,
+    nights: Sequence[Night],
 ) -> dict[str, Any]:
     """What ``templates/picture.html`` needs."""
     n, names = len(hypnodensity), hypnodensity.class_names
     marks = timeline.marks(hypnodensity, scoring)
-    hypnograms = {"Scoring": scoring, "Model": hypnodensity.hypnogram}
+    hypnograms = {"scoring": scoring, "model": hypnodensity.hypnogram}
     tops = timeline.stacked(hypnodensity.probabilities * hypnodensity.has_stage[:, None])
+    tops = tops[np.arange(n) // _stride(n) * _stride(n)]
     outlines = [f"M0 100{_steps(np.rint(100 - 100 * top))}V100z" for top in tops.T]
     return {
         "n_epochs": n,
@@ -39,6 +47,7 @@ def night_picture(
         "axis_title": timeline.axis_title(start),
         "spectrogram": recording and _spectrogram(recording, hypnodensity.has_signal),
         "hypnograms": {title: _hypnogram(h) for title, h in hypnograms.items() if h is not None},
+        "lit": _lit(nights, n, len(names)),
         "bands": list(zip(names, colors(names), outlines, strict=True)),
         "quality": [
             (name, _boxes(mask & ~hypnodensity.has_signal), _boxes(mask & hypnodensity.has_signal))
@@ -48,9 +57,61 @@ def night_picture(
     }
 
 
+def night_rows(
+    hypnogram: Hypnogram, nights: Sequence[Night], start: datetime | None
+) -> list[dict[str, Any]]:
+    """What ``templates/nights.html`` needs: each night's hypnogram, all on one time of day."""
+    day, rows = round(86_400 / EPOCH_S), []
+    # A night's place is counted from the division between days that is nearest to its start.
+    zeros = [nights[1].first + (i - 1) * day for i in range(len(nights))]
+    before = min(night.first - zero for night, zero in zip(nights, zeros, strict=True))
+    width = max(night.stop - zero for night, zero in zip(nights, zeros, strict=True)) - before
+    for night, zero in zip(nights, zeros, strict=True):
+        left = zero + before
+        off, on = night.lights_off_s, night.lights_on_s
+        begin_s = night.first * EPOCH_S if off is None else off
+        end_s = night.stop * EPOCH_S if on is None else on
+        when = f"{timeline.clock(begin_s, start)} to {timeline.clock(end_s, start)}"
+        if start and has_date(start):
+            when = f"{start + timedelta(seconds=begin_s):%a %Y-%m-%d}, {when}"
+        if start:
+            ticks = timeline.ticks(width, start + timedelta(seconds=left * EPOCH_S))
+        else:
+            places = range(-left % 480, width + 1, 480)
+            ticks = {
+                x: timeline.clock((left + x) * EPOCH_S, None)[:-3] for x in places if x >= -left
+            }
+        rows.append(
+            {
+                "night": night,
+                "when": when,
+                "statistics": night.statistics(hypnogram),
+                "hypnogram": _hypnogram(night.of(hypnogram)),
+                "lit": _lit([night], night.stop, len(hypnogram.class_names), night.first),
+                "left": left - night.first,
+                "width": width,
+                "ticks": {x / width: text for x, text in ticks.items()},
+            }
+        )
+    return rows
+
+
 def png_uri(png: bytes) -> str:
     """An address that holds the image itself."""
     return "data:image/png;base64," + base64.b64encode(png).decode()
+
+
+def _stride(n_epochs: int) -> int:
+    return -(-n_epochs // _MOST_COLUMNS)
+
+
+def _lit(nights: Sequence[Night], stop: int, height: int, first: int = 0) -> str:
+    """Boxes over the epochs from ``first`` to ``stop`` that lie outside the given lights."""
+    middles = (np.arange(first, stop) + 0.5) * EPOCH_S
+    lit = np.ones(len(middles), bool)
+    for begin, end, off, on in nights:
+        lit &= (middles < (off or begin * EPOCH_S)) | (middles >= (on or end * EPOCH_S))
+    return _boxes(lit, 0, height)
 
 
 def _steps(heights: np.ndarray, first: int = 0) -> str:
@@ -83,6 +144,7 @@ def _spectrogram(recording: Recording, has_signal: np.ndarray) -> dict[str, Any]
     if np.isnan(decibels).all():
         return panel
     low, high = color_limits(decibels)
+    decibels = decibels[:: _stride(len(decibels))]
     levels = np.rint(np.clip((decibels - low) / (high - low), 0, 1) * (_CLEAR - 1))
     image = Image.fromarray(np.nan_to_num(levels, nan=_CLEAR).astype(np.uint8).T[::-1])
     stops = np.array([list(bytes.fromhex(stop[1:])) for stop in VIRIDIS])

@@ -8,6 +8,7 @@ import numpy as np
 from sleepjax.core import EPOCH_S, STAGE_NAMES, UNSCORED, Flag, Hypnodensity, Hypnogram, Recording
 from sleepjax.core.errors import require
 from sleepjax.core.stages import main_fault
+from sleepjax.evaluation.lights import time_of_day_s
 
 _DEPTH_ORDER = ("W", "REM", "N1", "N2", "N3")
 _TICK_STEPS_S = (10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 21_600, 43_200)
@@ -22,7 +23,7 @@ def start_time(*sources: Hypnodensity | Recording | Hypnogram | None) -> datetim
 
 def clock(onset_s: float, start: datetime | None) -> str:
     """``HH:MM:SS`` on the clock, or from the beginning if ``start`` is unknown."""
-    seconds = round(onset_s) if start is None else round(_time_of_day_s(start) + onset_s) % _DAY_S
+    seconds = round(onset_s) if start is None else round(time_of_day_s(start) + onset_s) % _DAY_S
     return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
 
 
@@ -36,7 +37,7 @@ def ticks(n_epochs: int, start: datetime | None) -> dict[float, str]:
     span = round(n_epochs * EPOCH_S)
     days = _DAY_S * (1 + span // (_MOST_TICKS * _DAY_S))
     step = next((step for step in _TICK_STEPS_S if span <= _MOST_TICKS * step), days)
-    first = 0 if start is None else -_time_of_day_s(start) % min(step, _DAY_S)
+    first = 0 if start is None else -time_of_day_s(start) % min(step, _DAY_S)
     shown = slice(None if step < 60 else -3)
     return {onset / EPOCH_S: clock(onset, start)[shown] for onset in range(first, span + 1, step)}
 
@@ -81,7 +82,3 @@ def require_aligned(scoring: Hypnogram, n_epochs: int, class_names: Sequence[str
         tuple(scoring.class_names) == tuple(class_names),
         f"{scoring.name} has classes {scoring.class_names} and the prediction {class_names}.",
     )
-
-
-def _time_of_day_s(time: datetime) -> int:
-    return 3600 * time.hour + 60 * time.minute + time.second

@@ -14,7 +14,7 @@ from sleepjax.core import Flag, Hypnodensity, Hypnogram, InputError, Recording
 from sleepjax.evaluation import agreement
 from sleepjax.report import night_report, run_report
 
-ODD = '"><script>$\\x_{$ {{ 1 }} &amp;'
+ODD = '"></script><!-- signal --><script>$\\x_{$ {{ 1 }} &amp;'
 STAGES = np.array([0, 1, 2, 2, 3, 4])
 NIGHT = Hypnodensity(
     logits=np.eye(5)[STAGES] * [[9], [np.log(4)], [9], [9], [9], [9]],
@@ -38,18 +38,21 @@ class Page(HTMLParser):
         assert not self.open
         assert not self.values("href")
         assert all(address.startswith("data:image/png") for address in self.values("src"))
-        assert "script" not in dict(self.tags)
+        scripts = [own for tag, own in self.tags if tag == "script" and "type" not in own]
+        assert len(scripts) == ("night" in self.values("id"))
+        assert not [name for _, own in self.tags for name in own if name.startswith("on")]
 
     def handle_starttag(self, tag, attributes):
         self.tags.append((tag, dict(attributes)))
-        if tag not in ("meta", "img"):
+        if tag not in ("meta", "img", "input"):
             self.open.append(tag)
 
     def handle_endtag(self, tag):
         assert self.open.pop() == tag
 
     def handle_data(self, data):
-        self.words += data.split()
+        if self.open[-1:] != ["script"]:
+            self.words += data.split()
 
     def values(self, name):
         return [attributes[name] for _, attributes in self.tags if name in attributes]
@@ -108,6 +111,27 @@ def test_naps_and_nights_without_a_signal(n_epochs, level):
     assert "No signal" in page.text
     assert "kappa" not in page.text
     assert "nan" not in "".join(page.values("d"))
+
+
+def test_the_statistics_of_both_sides_go_by_the_lights():
+    scoring = Hypnogram(stages=np.array([0, 2, 2, 2, 3, 3]))
+    text = Page(night_report(NIGHT, name="a", scoring=scoring, lights=("00:00", 150))).text
+    assert "lights off at 00:00:00 and on at 00:01:30" in text
+    assert "Sleep outside that time is not counted: 1 min" in text
+    assert "Time in bed 1.5 min 1.5 min Total sleep time 1.0 min 1.5 min" in text
+
+
+@pytest.mark.parametrize("start", [datetime(2024, 3, 1, 18), None])
+def test_several_days_are_shown_night_by_night(start):
+    stages = np.zeros(7680, int)
+    for day, hours in enumerate((8, 7, 6)):
+        stages[2880 * day + 600 :][: 120 * hours] = 2
+    text = Page(
+        night_report(Hypnodensity(logits=9 * np.eye(5)[stages], start=start), name="a")
+    ).text
+    assert "Total sleep time 480.0 min 420.0 min 360.0 min 1260.0 min" in text
+    assert ("Night 2 Sat 2024-03-02, 12:00:00 to 12:00:00" in text) == bool(start)
+    assert "Night 3" in text and "Night 4" not in text
 
 
 def test_a_scoring_of_another_length_is_refused():

@@ -26,6 +26,8 @@ from .io.recordings.read import read_recording as read_recording
 from .io.scoring.read import read_scoring as read_scoring
 from .stager.result import StagedNight as StagedNight
 from .stager.staging import Stager as Stager
+from .stager.study import Study as Study
+from .stager.study import stage as stage
 from .training.personal_run import adapt as adapt
 from .training.personalize import evaluate as evaluate
 from .training.personalize import personalize as personalize

@@ -10,6 +10,8 @@ def evaluate(
     /,
     *,
     adapt: str | None = None,
+    out: Path | None = None,
+    overwrite: bool = False,
     json: bool = False,
     preset: str = "small",
     config: Path | None = None,
@@ -29,8 +31,12 @@ def evaluate(
     store
         The scored cohort, from sleepjax prepare.
     adapt
-        none, or a method of sleepjax adapt, such as auto. By default, the one that the model
-        carries, if any.
+        none, or a method of sleepjax adapt, such as auto, for each person. By default, as in stage:
+        the one that the model carries, if any, for each night.
+    out
+        A folder for metrics.json, predictions.csv and report.html.
+    overwrite
+        Replace those files.
     json
         Print every score as JSON, with the confusion matrix and each person's scores.
     preset
@@ -51,6 +57,7 @@ def evaluate(
         Show no progress.
     """
     from sleepjax.cli.scores import describe_scores
+    from sleepjax.training.evaluated import remarks
     from sleepjax.training.personalize import evaluate as score
     from sleepjax.training.runtime import Runtime
 
@@ -63,6 +70,8 @@ def evaluate(
         seed=seed,
         group=group,
         nightly=nightly,
+        out=out,
+        overwrite=overwrite,
         runtime=Runtime(devices=devices, models_per_device=models_per_device, progress=not quiet),
     )
     if json:
@@ -73,13 +82,7 @@ def evaluate(
     before = metrics.get("source_only")
     title = f"{store}, adapted by {metrics['adapt']}" if before else str(store)
     print(describe_scores(metrics, title))
-    if before:
-        print(
-            f"Without adaptation: accuracy {before['accuracy']:.3f}  "
-            f"macro-F1 {before['macro_f1']:.3f}  kappa {before['kappa']:.3f}"
-        )
-    if seen := metrics["seen_in_training"]:
-        print(
-            f"The model was trained on people of {len(seen)} of these names, such as {seen[0]}. "
-            "If they are the same people, the scores are too high."
-        )
+    for remark in remarks(metrics):
+        print(remark)
+    if out:
+        print(f"Wrote metrics.json, predictions.csv and report.html in {out}")

@@ -1,14 +1,10 @@
 """``sleepjax stage``: stage recordings, and write a CSV file and a report for each."""
 
-import dataclasses
 import sys
 from collections.abc import Mapping
 from json import dumps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
-
-if TYPE_CHECKING:
-    from sleepjax.stager.result import StagedNight
+from typing import Any, Literal
 
 
 def stage(
@@ -28,13 +24,24 @@ def stage(
     export: tuple[Literal["edf", "bids", "yasa"], ...] = (),
     overwrite: bool = False,
     json: bool = False,
+    layout: str | None = None,
+    lights_off: str | None = None,
+    lights_on: str | None = None,
+    no_pages: bool = False,
+    no_signal: bool = False,
+    workers: int | None = None,
+    quiet: bool = False,
 ) -> None:
     """Stage recordings, and write OUT/<stem>.csv and OUT/<stem>.html for each.
+
+    A folder, a manifest or several recordings also get OUT/summary.csv and OUT/index.html. The
+    same command again stages only the nights that are unfinished or have changed.
 
     Parameters
     ----------
     recordings
-        EDF, EDF+, BDF or any file that MNE reads. One that fails does not stop the others.
+        EDF, EDF+, BDF, samples in CSV or text, or any file that MNE reads; or folders or manifests,
+        whose nights and scoring are found as by prepare. One that fails does not stop the others.
     out
         The folder for the results.
     model
@@ -47,7 +54,7 @@ def stage(
         uV, mV or V, in place of what the files say.
     adapt
         Personalise the model to each recording: auto, none, or a method in sleepjax list.
-        By default auto for the bundled models, and none for any other.
+        By default the one that the model carries: auto for the bundled and the fine-tuned ones.
     scoring
         A scorer's file to compare with; one for each recording, in the same order.
     codes
@@ -61,96 +68,80 @@ def stage(
     export
         Also write EDF+ annotations, BIDS events or YASA's integers.
     overwrite
-        Replace earlier results of the same names.
+        Stage every night anew, and replace earlier results of the same names.
     json
         Print each night's files, statistics, signal quality, warnings and agreement as JSON.
+    layout
+        How a folder's files are named, from sleepjax list. By default it is detected.
+    lights_off
+        When time in bed begins: a clock time such as 22:45, or seconds from the start.
+        A manifest may have a column lights_off.
+    lights_on
+        When it ends, in the same way.
+    no_pages
+        Do not write each night's own page.
+    no_signal
+        Leave the EEG out of those pages.
+    workers
+        Nights to read ahead at once. By default one a core, and at most 8.
+    quiet
+        Show no progress, and nothing of each night but its warnings.
     """
-    from sleepjax.core.errors import SleepjaxError, require
-    from sleepjax.core.files import local_folder
-    from sleepjax.io.recordings.units import require_unit
-    from sleepjax.io.scoring.codes import parse_codes
-    from sleepjax.stager.outputs import plan_outputs
+    from sleepjax.core.allocator import keep_freed_memory
+    from sleepjax.core.errors import require
+    from sleepjax.stager.study import stage as stage_all
+    from sleepjax.stager.summary import told_warnings
 
-    require(recordings, "Give at least one recording: sleepjax stage night.edf --out results")
-    require(
-        len(scoring) in (0, len(recordings)),
-        f"Got {len(scoring)} --scoring for {len(recordings)} recordings. Give one for each.",
-    )
-    given = {"codes": codes, "epoch-length": epoch_length, "times": times, "encoding": encoding}
-    for flag, value in given.items():
-        require(scoring or not value, f"--{flag} describes a scoring file. Give --scoring too.")
-    unit, legend = unit and require_unit(unit), parse_codes(codes)
-    pairs = zip(recordings, scoring or [None] * len(recordings), strict=True)
-    nights = dict({path.absolute(): (path, scored) for path, scored in pairs}.values())
-    formats = ("csv", "html", *export)
-    planned = plan_outputs(
-        list(nights), local_folder(out), formats, keep=scoring, overwrite=overwrite
-    )
+    def tell(night: Mapping[str, Any]) -> None:
+        lines = [f"warning: {text}" for text in told_warnings(night)]
+        lines += [f"{night['recording']}: {note}" for note in night.get("notes", ()) if not quiet]
+        if "error" in night:
+            lines.append(f"sleepjax: left out {night['recording']}: {night['error']}")
+        for line in lines:
+            print(line, file=sys.stderr)
+        if not (json or quiet or "error" in night):
+            print(_describe(night), flush=True)
 
+    keep_freed_memory()
     from sleepjax.inference.compiler import enable_compilation_cache
-    from sleepjax.stager.staging import Stager
 
     enable_compilation_cache()
-    names = [model] if isinstance(model, str) else list(model) or ["default"]
-    stager, summaries = Stager.load(names), []
-    adapt = adapt or ("auto" if {*names} <= {"default", "default-1"} else "none")
-    if adapt != "none":
-        from sleepjax.training.personalize import personal_method
-
-        personal_method(adapt, stager.model)
-    for (path, scored), files in zip(nights.items(), planned, strict=True):
-        try:
-            night = stager.read(path, channel, unit=unit)
-            if files["csv"].stem != path.stem:
-                night = dataclasses.replace(night, name=str(path))
-            adapted = stager.adapt(night, night.ch_names, method=adapt)
-            result = adapted.predict(
-                night,
-                night.ch_names,
-                scoring=scored,
-                codes=legend,
-                epoch_length_s=epoch_length,
-                times=times,
-                encoding=encoding,
-            )
-            out.mkdir(parents=True, exist_ok=True)
-            for name, file in files.items():
-                result.save(file, name, overwrite=overwrite)
-        except Exception as error:  # Whatever one file does, the others are still staged.
-            if len(nights) == 1:
-                raise
-            reason = str(error) if isinstance(error, SleepjaxError) else repr(error)
-            print(f"sleepjax: left out {path}: {reason}", file=sys.stderr)
-            summaries.append({"recording": str(path), "error": reason})
-            continue
-        summaries.append(_summary(path, result, files))
-        for note in night.notes:
-            print(f"{path}: {note}", file=sys.stderr)
-        if not json:
-            print(_describe(summaries[-1]), flush=True)
+    study = stage_all(
+        recordings,
+        out,
+        model=[model] if isinstance(model, str) else list(model) or ["default"],
+        channels=channel,
+        unit=unit,
+        adapt=adapt,
+        layout=layout,
+        scoring=scoring,
+        codes=codes,
+        epoch_length_s=epoch_length,
+        times=times,
+        encoding=encoding,
+        lights_off=lights_off,
+        lights_on=lights_on,
+        export=export,
+        pages=not no_pages,
+        signal=not no_signal,
+        overwrite=overwrite,
+        workers=workers,
+        progress=not quiet,
+        on_night=tell,
+    )
+    total = len(study.nights)
+    staged = f"Staged {total - len(study.failed)} of {total} recordings."
     if json:
-        print(dumps(summaries, indent=1))
-    done = sum("error" not in summary for summary in summaries)
-    require(done == len(nights), f"Staged {done} of {len(nights)} recordings.")
-
-
-def _summary(path: Path, result: "StagedNight", files: Mapping[str, Path]) -> dict[str, Any]:
-    return {
-        "recording": str(path),
-        "files": [str(file) for file in files.values()],
-        "model": result.details["Model"],
-        "channels": result.recording.ch_names,
-        "adaptation": result.details["Adaptation"],
-        "warnings": result.warnings,
-        "counts": result.hypnogram.counts(),
-        "statistics": result.statistics(),
-        "quality": result.quality().as_dict(),
-        "agreement": result.agreement() if result.scoring else None,
-    }
+        print(dumps(study.nights, indent=1))
+    elif study.files:
+        earlier = f" {study.n_skipped} were finished already." * bool(study.n_skipped)
+        pooled = _agreement(study.agreement())
+        print(_lines(staged + earlier, *pooled, f"Wrote {', '.join(map(str, study.files))}"))
+    require(not study.failed, staged)
 
 
 def _describe(night: Mapping[str, Any]) -> str:
-    counts, scores = night["counts"], night["agreement"]
+    counts = night["counts"]
     lines = [
         f"{night['recording']}: {sum(counts.values())} epochs of {', '.join(night['channels'])}",
         "  ".join(f"{name} {count}" for name, count in counts.items()),
@@ -159,10 +150,18 @@ def _describe(night: Mapping[str, Any]) -> str:
         lines.append(night["quality"]["verdict"])
     if night["adaptation"] != "none":
         lines.append(f"Adaptation: {night['adaptation']}")
-    if scores and scores["n_epochs"]:
-        lines.append(
-            f"Against the scoring ({scores['n_epochs']} epochs): accuracy {scores['accuracy']:.3f}"
-            f"  macro-F1 {scores['macro_f1']:.3f}  kappa {scores['kappa']:.3f}"
-        )
-    lines.append(f"Wrote {', '.join(night['files'])}")
+    return _lines(*lines, *_agreement(night["agreement"]), f"Wrote {', '.join(night['files'])}")
+
+
+def _agreement(scores: Mapping[str, Any] | None) -> list[str]:
+    if not (scores and scores["n_epochs"]):
+        return []
+    left_out = f"; {scores['n_left_out']} without a signal left out" * bool(scores["n_left_out"])
+    return [
+        f"Against the scoring ({scores['n_epochs']} epochs{left_out}): accuracy "
+        f"{scores['accuracy']:.3f}  macro-F1 {scores['macro_f1']:.3f}  kappa {scores['kappa']:.3f}"
+    ]
+
+
+def _lines(*lines: str) -> str:
     return "\n  ".join(lines).encode(errors="replace").decode()

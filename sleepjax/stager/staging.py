@@ -11,7 +11,6 @@ import numpy as np
 
 from sleepjax.core import Hypnogram, Recording
 from sleepjax.core.errors import require, warn
-from sleepjax.core.stages import is_sound
 from sleepjax.data.front_end import lowest_sfreq, model_preprocess, night_input
 from sleepjax.data.preprocess import Preprocess
 from sleepjax.data.store import Store
@@ -30,10 +29,8 @@ from sleepjax.stager.channels import (
     parts_of,
     read_for,
 )
+from sleepjax.stager.oddities import oddities
 from sleepjax.stager.result import StagedNight
-
-_ONE_CLASS_EPOCHS = 20
-"""Ten minutes: anything shorter may well be all one stage."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,6 +59,8 @@ class Stager:
         default_factory=dict, kw_only=True
     )
     """The signals that :meth:`adapt` read, and their inputs, which are most of staging's cost."""
+    _source_digest: str = field(default="", kw_only=True)
+    """The hash of the model before :meth:`adapt`, which is the one that reports give."""
 
     def __post_init__(self) -> None:
         require(
@@ -154,7 +153,7 @@ class Stager:
             scoring=scored,
             details=self._details(night),
         )
-        doubts = (*self._misfits(night), *_oddities(result))
+        doubts = (*self._misfits(night), *oddities(result))
         for doubt in doubts:
             warn(f"{night.name}: {doubt}")
         seen = warn_if_seen(self.model.provenance, [night.name]) if scored else ()
@@ -202,7 +201,7 @@ class Stager:
                 (done,) = personalize(before, store, method, **options).values()
                 for i, member in zip(group, members_of(done.model), strict=True):
                     own[i] = adapted[i] = member
-        stager = dataclasses.replace(self, _adapted_to=stores)
+        stager = dataclasses.replace(self, _adapted_to=stores, _source_digest=self._digest())
         if is_split:
             each = {channel: together(own) for channel, own in models.items()}
             return dataclasses.replace(stager, channel_models=each)
@@ -229,6 +228,15 @@ class Stager:
         model, night = members_of(self.model)[0], self.read(recording, channels, **options)
         return [self._input(model, part) for part in parts_of(model, night)]
 
+    def _ready_for(self, night: Recording) -> "Stager":
+        """This stager with the inputs of ``night`` computed, which any thread may do."""
+        members, known = members_of(self.model), {}
+        for group, parts in self._parts(night):
+            for part in parts:
+                lead = members[group[0]]
+                known[_reading(lead, part)] = part.data, self._input(lead, part)
+        return dataclasses.replace(self, _adapted_to=known)
+
     def _parts(self, night: Recording) -> list[tuple[list[int], list[Recording]]]:
         """The places of the members that read alike, and what they read in turn."""
         members = members_of(self.model)
@@ -250,7 +258,10 @@ class Stager:
 
     def _input(self, model: TrainedModel, part: Recording) -> Store:
         known = self._adapted_to.get(_reading(model, part))
-        if known and np.array_equal(known[0].view("u4"), part.data.view("u4")):  # NaN equals NaN.
+        if known and (
+            known[0] is part.data
+            or np.array_equal(known[0].view("u4"), part.data.view("u4"))  # NaN equals NaN.
+        ):
             return known[1]
         return night_input(part, model.spec, _preprocess(model), any_eeg=merges_channels(model))
 
@@ -265,6 +276,9 @@ class Stager:
         )
         return self.model
 
+    def _digest(self) -> str:
+        return self._source_digest or self.model.digest()
+
     def _details(self, night: Recording) -> dict[str, str]:
         parts = [part for _, own in self._parts(night) for part in own]
         told = {part.ch_names[0]: _adaptation(self._model_of(part)) for part in parts}
@@ -273,7 +287,7 @@ class Stager:
         if len(set(kinds)) > 1:
             channels += f" ({', '.join(f'{kinds.count(k)} {k}' for k in dict.fromkeys(kinds))})"
         return {
-            "Model": f"{self.name} ({describe(self.model)}, {self.model.digest()[:8]})",
+            "Model": f"{self.name} ({describe(self.model)}, {self._digest()[:8]})",
             "Channel": channels,
             "Unit": ", ".join(dict.fromkeys(night.units)) or "µV",
             "Sampling rate": f"{night.sfreq:g} Hz",
@@ -331,18 +345,3 @@ def _aligned(
     )
     stages, name = align(pages, night), Path(pages.name).name
     return Hypnogram(stages=stages, start=night.start, class_names=class_names, name=name)
-
-
-def _oddities(result: StagedNight) -> list[str]:
-    stages, found = result.hypnogram.stages[result.has_signal], []
-    if result.quality().grade in ("poor", "unusable"):
-        found.append(
-            f"{np.count_nonzero(~is_sound(result.flags))} of {len(result)} epochs are flat, "
-            "clipped, missing or ruined by artefacts. Try another channel."
-        )
-    if len(stages) >= _ONE_CLASS_EPOCHS and (stages == stages[0]).all():
-        found.append(
-            f"Every epoch was staged as one class, {result.class_names[stages[0]]}. "
-            "Check that the channel is EEG, and that its rate and unit are right."
-        )
-    return found

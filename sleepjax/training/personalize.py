@@ -23,6 +23,8 @@ from sleepjax.methods.personalize.closed_form import ClosedForm, without_head
 from sleepjax.methods.plan import make_plan
 from sleepjax.pretrained.loading import ModelLike, load_model
 from sleepjax.training.devices import chosen_devices, place
+from sleepjax.training.evaluated import claim, staged_scores, write_evaluation
+from sleepjax.training.like_staging import as_staged
 from sleepjax.training.runtime import Runtime
 from sleepjax.training.scoring import Predictions
 
@@ -104,44 +106,67 @@ def evaluate(
     group: bool = False,
     nightly: bool = False,
     runtime: Runtime | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
 ) -> dict[str, Any]:
     """Score ``model`` on a scored store, after adapting it to each person by ``adapt``.
 
-    By default that is the method which the model carries, if any; ``"none"`` scores it as it is.
-    The options are those of :func:`personalize`. The labels serve only for the scores.
+    By default it does as :func:`~sleepjax.stage` does: the method which the model carries, if any,
+    adapts it to each night. ``"none"`` scores it as it is. The other options are those of
+    :func:`personalize`. The labels serve only for the scores.
+
+    Parameters
+    ----------
+    out : path, optional
+        A folder for ``metrics.json``, ``predictions.csv`` and ``report.html``.
+    overwrite : bool
+        Replace those files.
 
     Returns
     -------
     dict
         What :func:`~sleepjax.training.score` gives, and under ``seen_in_training`` the people
         who share a name with one that the model trained on. With ``adapt``, also ``adapt``,
-        each person's ``notes``, and the unadapted model's scores under ``source_only``.
+        the ``notes`` of each adaptation, and the unadapted model's scores under ``source_only``.
+        In a store of waveforms, ruined epochs count as in staging: ``n_left_out`` of them have no
+        stage, and ``every_epoch`` has the scores with them. ``unlike_staging`` has a sentence for
+        each way in which the store differs from what staging would make of its recordings.
     """
-    model, store = load_model(model), Store.open(store)
+    folder = None if out is None else claim(out, overwrite)
+    name = str(model) if isinstance(model, str | Path) else "Model"
+    model, given = load_model(model), Store.open(store)
     require(
-        store.is_labelled,
-        f"{store.name} has no scored epoch. Prepare it with its scoring files, or use sleepjax "
+        given.is_labelled,
+        f"{given.name} has no scored epoch. Prepare it with its scoring files, or use sleepjax "
         "adapt or sleepjax stage, which need none.",
     )
-    store, names = model.input_from(store), model.spec.class_names
+    store, differences = as_staged(model, given)
     warn_if_seen(model.provenance, store_names(store))
     about = {
         "simulated": store.simulated,
         "seen_in_training": sorted(set(model.provenance.get("subjects", ())) & {*store.subjects}),
+        "unlike_staging": differences,
     }
+    parts = divide(store, group, nightly or not (adapt or group))
     adapt = adapt or model.personalization.get("name", "none")
     chosen = None if adapt == "none" else personal_method(adapt, model, preset, config)
-    parts = divide(store, group, nightly)
     with predicting_on(chosen_devices(runtime or Runtime())):
-        unadapted = Predictions.of(store, predict(model, store), model.temperature).scores(names)
-        if chosen is None:
-            return {**unadapted, **about}
-        predictions, notes = [], {}
-        for name, adapted in adapt_parts(model, parts, chosen, seed, runtime):
-            predictions.append(adapted.predictions(parts[name]))
-            notes[name] = adapted.note
-    adaptation = {"adapt": method_name(chosen), "notes": notes, "source_only": unadapted}
-    return {**Predictions.join(predictions).scores(names), **about, **adaptation}
+        found, read = Predictions.of(store, predict(model, store), model.temperature), given
+        scores = staged_scores(found, read)
+        if chosen is not None:
+            each, notes = [], {}
+            for part, adapted in adapt_parts(model, parts, chosen, seed, runtime):
+                each.append(adapted.predictions(parts[part]))
+                notes[part] = adapted.note
+            about |= {"adapt": method_name(chosen), "notes": notes, "source_only": scores}
+            nights = tuple(night for part in notes for night in parts[part].nights)
+            found, read = Predictions.join(each), dataclasses.replace(given, nights=nights)
+            scores = staged_scores(found, read)
+    metrics = {**scores, **about}
+    if folder:
+        title = f"{name} ({model.digest()[:8]}) on {given.name}"
+        write_evaluation(folder, title, metrics, found, read)
+    return metrics
 
 
 def personalized_predictions(

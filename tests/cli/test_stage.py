@@ -50,6 +50,7 @@ def test_a_bad_file_stops_no_other_and_equal_names_stay_apart(tmp_path, capsys):
     assert {p.name: len(rows(p)) for p in tmp_path.glob("out/*.csv")} == {
         "ann_n.csv": 3,
         "bob_n.csv": 5,
+        "summary.csv": 3,
     }
     errors = capsys.readouterr().err
     assert "bad.edf" in errors

@@ -29,6 +29,8 @@ class NightFiles:
         The scheme of the cohort's integers, unless the user gives another.
     channels, unit, codes
         How to read this night, where a manifest says.
+    lights_off, lights_on : str or None
+        Clock times, or seconds from the start, where a manifest gives them.
     trim_wake_min : float or None
         Minutes of wake that it is usual to keep on either side of sleep.
     problem : str
@@ -47,6 +49,8 @@ class NightFiles:
     channels: tuple[str, ...] = ()
     unit: str | None = None
     codes: str | None = None
+    lights_off: str | None = field(default=None, repr=False)
+    lights_on: str | None = field(default=None, repr=False)
     trim_wake_min: float | None = None
     problem: str = ""
     doubt: str = field(default="", repr=False)

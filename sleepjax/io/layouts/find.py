@@ -4,6 +4,7 @@ import dataclasses
 import os
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 
 from sleepjax.core.errors import InputError, choose, require, warn
@@ -32,7 +33,11 @@ LAYOUTS: dict[str, Layout] = {
 
 
 def find_nights(
-    source: str | Path, layout: str | None = None, *, encoding: str | None = None
+    source: str | Path,
+    layout: str | None = None,
+    *,
+    encoding: str | None = None,
+    ignore: Callable[[Path], bool] | None = None,
 ) -> tuple[str, list[NightFiles]]:
     """Find the nights in a folder, a manifest or a single recording, without reading signals.
 
@@ -40,6 +45,8 @@ def find_nights(
     ----------
     encoding : str, optional
         A manifest's encoding, such as ``"cp1251"``. By default it is detected.
+    ignore : callable, optional
+        Says which files are neither recordings nor scorings, such as earlier results.
 
     Returns
     -------
@@ -52,7 +59,7 @@ def find_nights(
     source = Path(os.path.abspath(Path(source).expanduser()))  # noqa: PTH100
     tried = LAYOUTS if layout is None else {layout: choose("layout", layout, LAYOUTS)}
     require(source.exists(), f"{source} does not exist. Give a folder of nights, or a manifest.")
-    files = list_files(source)
+    files = [file for file in list_files(source) if not (ignore and ignore(file))]
     listed = manifest.find(source, files, encoding) if layout in (None, "manifest") else []
     if listed or layout == "manifest":
         found = {"manifest": listed}

@@ -32,6 +32,8 @@ _HEADINGS = {
     "channel": ("channel", "channels"),
     "unit": ("unit", "units"),
     "codes": ("codes",),
+    "lights_off": ("lights_off", "lightsoff", "lights_out"),
+    "lights_on": ("lights_on", "lightson"),
 }
 """Each column and its other names, best first. They may end in ``_path``, ``_id`` or a number."""
 
@@ -45,8 +47,12 @@ def find(source: Path, files: list[Path], encoding: str | None = None) -> list[N
     if source.is_dir():
         own = [f for f in files if f.parent == source and f.name.lower() == "manifest.csv"]
         return _read(own[0], encoding) if own else []
-    is_table = source.suffix.lower() in SUFFIXES and not holds_samples(source)
-    return _read(source, encoding) if is_table else []
+    return _read(source, encoding) if is_table(source) else []
+
+
+def is_table(file: Path) -> bool:
+    """Whether a file is taken for a manifest, and not for a recording."""
+    return file.suffix.lower() in SUFFIXES and not holds_samples(file)
 
 
 def _read(path: Path, encoding: str | None) -> list[NightFiles]:
@@ -128,6 +134,8 @@ def _night(path: Path, cells: Mapping[str, list[str]], *, has_subjects: bool) ->
         channels=_split(cells["channel"]),
         unit=first("unit"),
         codes=first("codes"),
+        lights_off=first("lights_off"),
+        lights_on=first("lights_on"),
         problem=f"Its subject is blank in {path}. Fill it in." if unnamed else "",
     )
 

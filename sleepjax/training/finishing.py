@@ -5,12 +5,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from sleepjax import __version__
+from sleepjax.data.relative import RELATIVE_NAMES
 from sleepjax.data.store import Store
 from sleepjax.evaluation.calibration import fit_temperature, shrink_temperature
 from sleepjax.inference.ensemble import Model
 from sleepjax.inference.model import TrainedModel
 from sleepjax.inference.reference import summarize
 from sleepjax.methods.state import State
+from sleepjax.training.comparison import ENOUGH_PEOPLE
 from sleepjax.training.config import RunConfig
 from sleepjax.training.loop import Job
 from sleepjax.training.personalize import personalized_predictions
@@ -40,7 +42,7 @@ def finished_model(
     return dataclasses.replace(
         model,
         architecture=dataclasses.replace(model.architecture, spec=(config.target or cohort).spec),
-        reference=summarize(model, cohort),
+        reference=_reference(config, index, model, cohort),
         preprocessing=(config.target or cohort).preprocessing,
         temperature=temperature,
         provenance=_provenance(config, seed, index, job),
@@ -73,6 +75,19 @@ def _as_used(model: Model, store: Store, seed: int, runtime: Runtime) -> Predict
         return personalized_predictions(model, store, seed, runtime)  # type: ignore[arg-type]
     logits = predict_on_all_hosts(model, store)  # type: ignore[arg-type]
     return Predictions.of(store, logits, model.temperature)
+
+
+def _reference(config: RunConfig, index: int, model: TrainedModel, cohort: Store) -> Any:
+    """The cohort's summary, unless a few people would stand in for a whole cohort like theirs.
+
+    Night-relative features hardly depend on the device, and beside the summary of a night or two
+    every new night would seem shifted.
+    """
+    init = config.init(index)
+    is_few = is_finetuning(config.plan) and len(cohort.subjects) < ENOUGH_PEOPLE
+    if is_few and init and init.reference and model.spec.feature_names == RELATIVE_NAMES:
+        return init.reference
+    return summarize(model, cohort)
 
 
 def _personalization(config: RunConfig, index: int) -> Mapping[str, Any]:

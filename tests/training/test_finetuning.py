@@ -7,20 +7,16 @@ import pytest
 from scipy import stats
 
 import sleepjax as sj
-from sleepjax.benchmark.synthetic import noise_store
 from sleepjax.cli import main
 from sleepjax.core import InputSpec
 from sleepjax.data.relative import RELATIVE_NAMES
 from sleepjax.data.writer import write_store
 from sleepjax.evaluation import agreement
 from sleepjax.inference.model import TrainedModel
-from sleepjax.methods.catalog import make_method
-from sleepjax.methods.plan import make_plan
 from sleepjax.networks.architecture import Architecture
 from sleepjax.pretrained import load_model
 from sleepjax.training.comparison import compare
 from sleepjax.training.config import make_run_config
-from sleepjax.training.loop import Job, fit
 from tests.support import QUIET, TINY, VECTORS, assert_same_model, nights
 
 PEOPLE = ["t0", "t1", "t2", "t3", "t4"]
@@ -88,15 +84,17 @@ def test_two_people_are_enough_to_run_and_too_few_to_tell(lab, options):
         make_run_config(lab, method="finetune")
 
 
-def test_one_night_does_not_set_the_scale_of_what_is_constant_in_a_night():
+def test_one_night_sets_neither_the_scale_nor_the_summary_of_night_relative_features(tmp_path):
     spec = InputSpec(feature_names=RELATIVE_NAMES)
     model = TrainedModel.fresh(Architecture.named("features", spec, "small", TINY))
-    store = noise_store(spec)
-    store = dataclasses.replace(store, x=store.x * (np.arange(len(RELATIVE_NAMES)) < 9))
-    plan = make_plan(make_method("finetune", model.architecture), model.architecture, True)
-    job = Job(data={"labelled_target": store}, state=plan.start(0, model))
-    tuned = plan.model(fit(plan, [job], QUIET, steps=2)[0])
+    model = dataclasses.replace(model, reference={"prior": np.full(5, 0.2)})
+    constant = (0, 0), (0, len(RELATIVE_NAMES) - 3)
+    own = [dataclasses.replace(n, x=np.pad(n.x, constant)) for n in nights(people=2)]
+    split = [sj.Fold(train=("p0",), test=("p1",))]
+    options = {"method": "finetune", "init": model, "split": split, "steps": 2, "runtime": QUIET}
+    tuned = sj.train(write_store(tmp_path, own, spec), **options).model
     assert tuned.stats["encoder/input_norm/var"].min() == 1 and tuned.digest() != model.digest()
+    assert tuned.reference.keys() == {"prior"}
 
 
 def test_the_same_nights_given_twice_take_the_targets_scoring(lab, options):

@@ -8,6 +8,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from importlib.util import find_spec
 from typing import Any, TypeVar
 
 from sleepjax.core.errors import SleepjaxWarning
@@ -35,7 +36,14 @@ def overlapped(
     written: deque[tuple[_T, Future[Any]]] = deque()
     waiting = deque(items)
     readers, writers = ThreadPoolExecutor(workers), ThreadPoolExecutor(workers)
-    try:
+    with contextlib.ExitStack() as stack:
+        if len(waiting) > 1 and find_spec("threadpoolctl"):
+            from threadpoolctl import threadpool_limits
+
+            # BLAS's threads spin between its small products, on cores that the readers need.
+            stack.enter_context(threadpool_limits(1, "blas"))
+        stack.callback(writers.shutdown)
+        stack.callback(readers.shutdown, cancel_futures=True)
         while waiting or reading:
             while waiting and len(reading) <= workers:
                 item = waiting.popleft()
@@ -50,9 +58,6 @@ def overlapped(
             while written and (written[0][1].done() or len(written) > workers):
                 yield written.popleft()
         yield from written
-    finally:
-        readers.shutdown(cancel_futures=True)
-        writers.shutdown()
 
 
 @contextlib.contextmanager

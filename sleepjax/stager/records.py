@@ -19,6 +19,7 @@ from sleepjax.core.errors import require
 from sleepjax.core.files import PARTIAL, write_json
 
 FOLDER = ".sleepjax"
+_HEADER = b"onset,duration,stage,p_"
 _REMEDY = "Give another --out, or --overwrite to replace it."
 
 
@@ -104,14 +105,14 @@ class Record:
 
 
 def result_finder() -> Callable[[Path], bool]:
-    """A test of whether a study wrote a file. A model's stages must not pass for a scorer's."""
+    """A test of whether staging wrote a file. A model's stages must not pass for a scorer's."""
 
     @functools.cache
     def written(folder: Path) -> set[str]:
         records = (folder / FOLDER).glob("*.json")
         return {name for record in records for name in _read(record).get("files", ())}
 
-    return lambda file: file.name in written(file.parent)
+    return lambda file: file.name in written(file.parent) or _holds_probabilities(file)
 
 
 def remove_scratch(out: Path, records: Iterable[Record]) -> None:
@@ -120,6 +121,14 @@ def remove_scratch(out: Path, records: Iterable[Record]) -> None:
     for file in (*out.glob(f".*{PARTIAL}"), *out.glob(f"{FOLDER}/.*{PARTIAL}")):
         if file.name[1:].rsplit(".", 2)[0] in names:
             file.unlink(missing_ok=True)
+
+
+def _holds_probabilities(file: Path) -> bool:
+    """Whether it is a night's CSV file. That of a single recording has no record."""
+    if file.suffix != ".csv" or not os.access(file, os.R_OK) or not file.is_file():
+        return False
+    with file.open("rb") as opened:
+        return opened.read(len(_HEADER)) == _HEADER
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -59,6 +59,8 @@ class Stager:
         default_factory=dict, kw_only=True
     )
     """The signals that :meth:`adapt` read, and their inputs, which are most of staging's cost."""
+    _ready: Recording | None = field(default=None, kw_only=True)
+    """A night whose channels are chosen already, and whose inputs are among those."""
     _source_digest: str = field(default="", kw_only=True)
     """The hash of the model before :meth:`adapt`, which is the one that reports give."""
 
@@ -217,6 +219,8 @@ class Stager:
         ch_names: Sequence[str] | None = None,
     ) -> Recording:
         """The channels that :meth:`predict` would stage, given the same arguments."""
+        if self._ready is not None and recording is self._ready and channels is recording.ch_names:
+            return self._ready
         options = {"unit": unit, "sfreq": sfreq, "ch_names": ch_names}
         return read_for(members_of(self.model), recording, channels, **options)
 
@@ -235,7 +239,7 @@ class Stager:
             for part in parts:
                 lead = members[group[0]]
                 known[_reading(lead, part)] = part.data, self._input(lead, part)
-        return dataclasses.replace(self, _adapted_to=known)
+        return dataclasses.replace(self, _adapted_to=known, _ready=night)
 
     def _parts(self, night: Recording) -> list[tuple[list[int], list[Recording]]]:
         """The places of the members that read alike, and what they read in turn."""

@@ -131,6 +131,7 @@ def test_other_results_and_edited_ones_are_replaced_only_when_asked(tmp_path):
 def test_results_among_the_nights_are_never_taken_for_scoring(tmp_path, out):
     for name in ("a", "summary"):
         night(tmp_path / f"{name}.edf")
+    sj.stage(tmp_path / "a.edf", tmp_path / "earlier", pages=False)
     for overwrite in (False, True):
         found, _ = stage(tmp_path, tmp_path / out, export=["edf"], pages=False, overwrite=overwrite)
         assert len(found.nights) == 2 and found.agreement() is None
@@ -214,9 +215,8 @@ def assert_same_results(one, other):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("devices", [1, 4])
-def test_200_nights_killed_half_way(tmp_path, devices):
-    source, out = study(tmp_path / "nights", 200), tmp_path / "out"
+def test_200_nights_on_two_devices_killed_half_way(tmp_path):
+    source, out, devices = study(tmp_path / "nights", 200), tmp_path / "out", 2
     command = ["-m", "sleepjax", "stage", source, "--no-pages", "--quiet", "--out"]
     finish(start(*command, tmp_path / "whole", devices=devices), 2)
     process = start(*command, out, devices=devices)

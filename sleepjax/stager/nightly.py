@@ -22,6 +22,7 @@ from sleepjax.stager.result import StagedNight
 from sleepjax.stager.sources import Entry, read_entry
 from sleepjax.stager.staging import Stager
 from sleepjax.stager.summary import summarize
+from sleepjax.training.runtime import Runtime
 
 Lights = tuple[float | str | None, float | str | None]
 _Read = tuple[Stager, Recording, Hypnogram | None]
@@ -55,6 +56,7 @@ class Work:
     lights: Lights
     signal: bool
     stamp: str
+    runtime: Runtime = field(default_factory=Runtime)
 
     @classmethod
     def of(
@@ -112,7 +114,7 @@ class Work:
         stager, night, scoring = read
         before = tuple(job.warnings)
         with listening(job.warnings):
-            adapted = stager.adapt(night, night.ch_names, method=self.adapt)
+            adapted = stager.adapt(night, night.ch_names, method=self.adapt, runtime=self.runtime)
         with listening([]):  # The result has them too.
             result = adapted.predict(night, night.ch_names, scoring=scoring)
         shown = (text for text in before if text not in night.notes)

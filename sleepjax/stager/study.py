@@ -1,6 +1,7 @@
 """Staging many nights into a folder: each night's files, a table and an index."""
 
 import contextlib
+import dataclasses
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ from sleepjax.stager.summary import (
     told_warnings,
     write_summary,
 )
+from sleepjax.training.runtime import Runtime
 
 if TYPE_CHECKING:
     from sleepjax.pretrained.loading import ModelLike
@@ -137,7 +139,7 @@ def stage(
     workers : int, optional
         Nights that are read ahead at once. By default one a core, and at most 8.
     progress : bool
-        Show a study's progress on standard error.
+        Show progress on standard error.
     on_night : callable, optional
         Is given each item of :attr:`Study.nights` that is not skipped, as it is ready. Without
         it, failures and doubts are raised as warnings at the end.
@@ -196,6 +198,7 @@ def stage(
     from sleepjax.stager.nightly import Work
 
     work = Work.of(model, adapt, settings, (lights_off, lights_on), signal)
+    work = dataclasses.replace(work, runtime=Runtime(progress=progress and not is_study))
     jobs = [work.job(*both, is_study) for both in zip(entries, planned, strict=True)]
     done: list[dict[str, Any] | None] = [None] * len(jobs)
     whole = Record(files=tables, request={})

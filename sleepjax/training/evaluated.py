@@ -44,7 +44,7 @@ def remarks(metrics: Mapping[str, Any]) -> list[str]:
     """What a reader of an evaluation's scores must also know."""
 
     def brief(scores: Mapping[str, Any]) -> str:
-        return "accuracy {accuracy:.3f}  macro-F1 {macro_f1:.3f}  kappa {kappa:.3f}".format(
+        return "accuracy {accuracy:.3f}, macro-F1 {macro_f1:.3f}, kappa {kappa:.3f}".format(
             **scores
         )
 

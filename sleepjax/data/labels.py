@@ -92,7 +92,7 @@ def _first_with_stages(
             continue
         others = ", ".join(other.name for other in paths[i + 1 :])
         return [scoring], f"Read the scoring from {path.name}, not {others}." if others else ""
-    return [], f"Stored unlabelled: {reasons[0]}"
+    return [], f"Taken as unscored: {reasons[0]}"
 
 
 def _placed(scoring: Hypnogram, consensus: Hypnogram) -> Hypnogram | None:

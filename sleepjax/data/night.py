@@ -78,7 +78,7 @@ def prepare_night(files: NightFiles, settings: Settings) -> Prepared:
     if files.recording.suffix.lower() == ".npz":
         return _from_epochs(files, settings)
     codes = files.codes or settings.codes or files.usual_codes
-    joined = _open(files, codes, settings)
+    joined = open_night(files, codes, settings)
     source = joined.source
     channels, unit = files.channels or settings.channels, files.unit or settings.unit
     recording = load_channels(source, channels, unit)
@@ -116,7 +116,7 @@ def prepare_night(files: NightFiles, settings: Settings) -> Prepared:
     return dataclasses.replace(prepared, simulated=source.simulated)
 
 
-def _open(files: NightFiles, codes: Codes, settings: Settings) -> Joined:
+def open_night(files: NightFiles, codes: Codes, settings: Settings) -> Joined:
     """The night's signals. Breaks between its files are closed if the scorer's program did so."""
     parts = [open_source(file) for file in (files.recording, *files.parts)]
     if not files.parts:

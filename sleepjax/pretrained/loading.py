@@ -32,6 +32,8 @@ def load_model(model: ModelLike = "default") -> Any:
     """
     if isinstance(model, Model):
         return model
+    if final := getattr(model, "final", None):  # A fine-tuned run ends with one model.
+        return final
     if not isinstance(model, str | os.PathLike):
         models = list(model.models.values()) if hasattr(model, "models") else model
         is_list = isinstance(models, list | tuple) and models

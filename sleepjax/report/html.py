@@ -80,7 +80,7 @@ def night_report(
         compared = np.where(hypnodensity.has_stage, y, UNSCORED)
         context["agreement"] = agreement(compared, predicted, None, hypnodensity.class_names)
         context["n_left_out"] = int(np.sum(compared != y))
-    page = _render(
+    page = render(
         "night.html",
         name=name,
         start=start,
@@ -116,7 +116,7 @@ def night_report(
     room = _MOST_BYTES - len(page.encode())
     traces = pack_traces(recording, viewer.most_wanted(hypnodensity), room)
     codes = traces.pop("codes")
-    return page.replace(_TRACES_PLACE, _render("traces.html", signal=traces, codes=codes))
+    return page.replace(_TRACES_PLACE, render("traces.html", signal=traces, codes=codes))
 
 
 def run_report(
@@ -144,7 +144,7 @@ def run_report(
         png = io.BytesIO()
         curves.plot_curves(logs).savefig(png, format="png", dpi=150, metadata={"Software": None})
         image = png_uri(png.getvalue())
-    return _render(
+    return render(
         "run.html",
         metrics=metrics,
         class_names=metrics.get("class_names") or list(metrics.get("per_stage_f1", STAGE_NAMES)),
@@ -273,7 +273,7 @@ def _templates() -> jinja2.Environment:
     return environment
 
 
-def _render(template: str, **context: Any) -> str:
+def render(template: str, **context: Any) -> str:
     page = _templates().get_template(template).render(context)
     # A file name that is not valid Unicode must not keep the page from being written.
     return page.encode(errors="replace").decode()

@@ -13,7 +13,7 @@ from urllib.parse import quote
 from sleepjax.core import STAGE_NAMES
 from sleepjax.report import palette
 from sleepjax.report.bland_altman import bland_altman_plots
-from sleepjax.report.html import _render
+from sleepjax.report.html import render
 
 _DEPTHS = ("W", "REM", "N1", "N2", "N3")
 _GRADES = ("good", "fair", "poor", "unusable")
@@ -34,7 +34,7 @@ def study_report(
     staged = [night for night in nights if "error" not in night]
     staged.sort(key=lambda night: (night["suspect"], night["review_pct"]), reverse=True)
     script = resources.files("sleepjax.report").joinpath("templates/sort.js").read_text("utf-8")
-    return _render(
+    return render(
         "study.html",
         name=name,
         failed=[night for night in nights if "error" in night],

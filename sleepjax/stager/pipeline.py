@@ -8,8 +8,9 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from importlib.util import find_spec
 from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from sleepjax.core.errors import SleepjaxWarning
 
@@ -37,9 +38,7 @@ def overlapped(
     waiting = deque(items)
     readers, writers = ThreadPoolExecutor(workers), ThreadPoolExecutor(workers)
     with contextlib.ExitStack() as stack:
-        if len(waiting) > 1 and find_spec("threadpoolctl"):
-            from threadpoolctl import threadpool_limits
-
+        if len(waiting) > 1:
             # BLAS's threads spin between its small products, on cores that the readers need.
             stack.enter_context(threadpool_limits(1, "blas"))
         stack.callback(writers.shutdown)

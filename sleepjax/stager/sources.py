@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from sleepjax.core import STAGE_NAMES, UNSCORED, Hypnogram, InputError, Recording
 from sleepjax.core.errors import require, warn
 from sleepjax.data.labels import read_labels
-from sleepjax.data.night import Settings, _open
+from sleepjax.data.night import Settings, open_night
 from sleepjax.io.layouts.base import NightFiles
 from sleepjax.io.layouts.find import find_nights
 from sleepjax.io.layouts.manifest import is_table
@@ -51,7 +51,8 @@ def find_entries(
 ) -> list[Entry]:
     """Each night once, in the order of ``sources``. A bad source among several is a bad night."""
     entries: dict[Path, Entry] = {}
-    for source, scoring in zip(sources, scorings or [None] * len(sources), strict=True):
+    given: Sequence[Path | None] = scorings if scorings else [None] * len(sources)
+    for source, scoring in zip(sources, given, strict=True):
         own = NightFiles(name=source.stem, subject="", recording=source.expanduser())
         if not lists_nights(source):
             found = [
@@ -100,7 +101,7 @@ def read_entry(
 
     is_annotated = False
     if files.parts or files.recording.suffix.lower() not in TEXT:  # Text is slow to open again.
-        source = _open(files, codes, settings).source
+        source = open_night(files, codes, settings).source
         is_annotated = source.annotated
         if files.parts:
             night = load_channels(source, night.ch_names, unit)

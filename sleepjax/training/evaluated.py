@@ -84,7 +84,7 @@ def write_evaluation(
     folder: Path, title: str, metrics: Mapping[str, Any], found: Predictions, store: Store
 ) -> None:
     """Write the scores, a row for each epoch, and the report."""
-    from sleepjax.report.html import _render
+    from sleepjax.report.html import render
 
     scores, table, report = (folder / name for name in _FILES)
     names = metrics["class_names"]
@@ -106,7 +106,7 @@ def write_evaluation(
             for night, subject, epoch, y, stage, p in zip(*columns, strict=True)
         )
     with writing(report) as scratch:
-        page = _render("evaluation.html", title=title, metrics=metrics, remarks=remarks(metrics))
+        page = render("evaluation.html", title=title, metrics=metrics, remarks=remarks(metrics))
         scratch.write_text(page, encoding="utf-8")
     write_json(scores, metrics)
 

@@ -14,6 +14,7 @@ from sleepjax.inference.reference import summarize
 from sleepjax.methods.state import State
 from sleepjax.training.comparison import ENOUGH_PEOPLE
 from sleepjax.training.config import RunConfig
+from sleepjax.training.like_staging import as_staged
 from sleepjax.training.loop import Job
 from sleepjax.training.personalize import personalized_predictions
 from sleepjax.training.results import Outcome
@@ -61,6 +62,8 @@ def score_fold(
     scored, before = (config.target or config.source).select(config.scored(index)), None
     if baseline := config.baselines and config.baselines[index]:
         nights = config.opened.select_nights(night.name for night in scored.nights)
+        # The store's own filter could make the initial model look worse than it stages.
+        nights = as_staged(baseline, nights)[0] if nights.nights else nights
         before = _as_used(baseline, nights, seed, runtime)
     predictions = _as_used(model, scored, seed, runtime)
     return Outcome(model=model, predictions=predictions, log=job.log, before=before)

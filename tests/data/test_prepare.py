@@ -101,7 +101,7 @@ def test_bids_stages_are_found_among_a_nights_events(tmp_path):
     stem = tmp_path / "in/sub-1/eeg"
     write_edf(stem / "sub-1_task-sleep_eeg.edf")
     write_text(stem / "sub-1_task-sleep_events.tsv", "onset\tduration\ttrial_type\n0\t0\tStart\n")
-    with pytest.warns(SleepjaxWarning, match="Stored unlabelled"):
+    with pytest.warns(SleepjaxWarning, match="Taken as unscored"):
         assert not raw_store(tmp_path).is_labelled
     rows = "".join(f"{30 * i}\t0\t{code}\n" for i, code in enumerate([1, 2, 2, 1]))
     write_text(

@@ -28,7 +28,9 @@ def anysleep(shared):
 
 
 def preprocessed(name, x, sfreq):
-    return PRESETS[name].apply(Recording(data=x[:, None], sfreq=sfreq, ch_names=("C3",)))[0].ravel()
+    """The authors look for no artefacts, and white noise is one."""
+    recording = Recording(data=x[:, None], sfreq=sfreq, ch_names=("C3",))
+    return PRESETS[name].apply_to_each(recording, artefacts=False)[0].ravel()
 
 
 def close(found, expected, tolerance):

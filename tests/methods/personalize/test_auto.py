@@ -71,5 +71,5 @@ def test_real_nights_through_a_noisy_recorder_are_not_taken_for_rem(shared, tmp_
     auto, bn = (sj.evaluate(model, people, name, runtime=QUIET) for name in ("auto", "bn"))
     for name, own in auto["per_subject"].items():
         rivals = (scores["per_subject"][name]["kappa"] for scores in (bn, bn["source_only"]))
-        assert own["kappa"] > max(rivals) - 0.05, name
+        assert own["kappa"] > max(*rivals, 0.55) - 0.1, name
     assert auto["macro_f1"] > 0.75

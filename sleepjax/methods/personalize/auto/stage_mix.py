@@ -50,9 +50,11 @@ def fit_night(z: np.ndarray, reference: Reference, whole: bool = False) -> Night
     night_precision = _night_precision(reference)
     mean = z.mean(0)
     centered, scale, shift = z - mean, np.ones(d), mean
+    rows = centered.astype(np.float32)  # For the two large products, which take most of the time.
     for _ in range(_ITERATIONS):
-        residuals = centered * scale + (mean - shift) - reference.means[:, None]
-        distances = np.square(residuals @ roots).sum(-1).T
+        offsets = (mean - shift - reference.means)[:, None] @ roots
+        residuals = rows @ (scale[:, None] * roots).astype(np.float32) + offsets.astype(np.float32)
+        distances = np.einsum("kni,kni->nk", residuals, residuals).astype(float)
         evidence = volumes - (_EPOCH_FREEDOM + d) / 2 * np.log1p(distances / _EPOCH_FREEDOM)
         stages = smooth(softmax(_TEMPER * evidence) + 1e-6, reference)
         stages = plausible(stages) if whole else stages
@@ -65,7 +67,7 @@ def fit_night(z: np.ndarray, reference: Reference, whole: bool = False) -> Night
         shift = np.linalg.solve(curvature, np.einsum("kij,kj->i", precisions, gaps))
 
         # One Newton step for the scale, whose Jacobian adds n·log(scale) to the likelihood.
-        gram = ((centered.T * weights.T[:, None]) @ centered * precisions).sum(0)
+        gram = ((rows.T * weights.T[:, None].astype(np.float32)) @ rows * precisions).sum(0)
         pull = np.einsum("ki,kij,kj->i", sums, precisions, reference.means - mean + shift)
         slope = pull - gram @ scale + n / scale - _SCALE_EPOCHS * (scale - 1)
         step = np.linalg.solve(gram + np.diag(n / scale**2 + _SCALE_EPOCHS), slope)

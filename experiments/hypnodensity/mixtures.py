@@ -47,9 +47,9 @@ _PROTOCOLS = {
         Schedule(batch_size=32, passes=8, learning_rate=5e-3, decay="cosine"),
         CPC(
             encoder=Schedule(
-                batch_size=16, steps=1200, learning_rate=1.5e-3, clip_norm=1.0, decay="cosine"
+                batch_size=16, steps=2400, learning_rate=1e-3, clip_norm=1.0, decay="cosine"
             ),
-            classifier=Schedule(batch_size=128, passes=7, learning_rate=1e-3),
+            classifier=Schedule(batch_size=128, passes=5, learning_rate=5e-3),
             negatives=None,
             length=11,
         ),
@@ -131,11 +131,12 @@ def whitened(encoder: TrainedModel, store: Store) -> TrainedModel:
     """``encoder``, with its last convolution changed so that ``store``'s embeddings are white.
 
     That layer is linear, so a linear classifier can do no more than before. It only gets there in
-    far fewer steps, and all its directions at one pace.
+    far fewer steps, and all its directions at one pace. A spread of 0.2 keeps its random first
+    weights from mattering.
     """
     z = embed(encoder, store).astype(float)
     values, vectors = np.linalg.eigh(np.cov(z.T))
-    matrix = vectors / np.sqrt(values + 1e-4 * values.max()) @ vectors.T
+    matrix = 0.2 * vectors / np.sqrt(values + 1e-4 * values.max()) @ vectors.T
     kernel, bias = (f"encoder/stack/blocks/3/conv/{name}" for name in ("kernel", "bias"))
     params = dict(encoder.params)
     params[kernel] = (params[kernel] @ matrix).astype(np.float32)

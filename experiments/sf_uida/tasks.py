@@ -17,7 +17,7 @@ _PAPER_RATE = {
 VARIANTS = {
     "`bn`": Variant("bn"),
     "`sf-uida`, paper's rate": Variant("sf-uida", _PAPER_RATE),
-    **{f"`{name}`": Variant(name) for name in ("sf-uida", *BASELINES, "monge", "auto")},
+    **{f"`{name}`": Variant(name) for name in ("sf-uida", *BASELINES, "monge")},
 }
 
 

@@ -54,6 +54,8 @@ class Store:
         How recordings became ``x``; empty if the epochs were stored as they came.
     digest : str
         Hash of the arrays, taken when they were written.
+    cohorts : mapping of str to str
+        Each person's cohort, where several stores were joined. Empty otherwise.
     """
 
     spec: InputSpec
@@ -67,6 +69,7 @@ class Store:
     simulated: bool = False
     digest: str = ""
     path: Path | None = None
+    cohorts: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def open(cls, store: "str | Path | Store") -> "Store":

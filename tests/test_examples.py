@@ -2,10 +2,10 @@
 
 Each runs in a folder of its own, with ``sj`` and ``np`` defined, beside these simulated files:
 
-- ``night.edf``: 12 epochs at 100 Hz, with the channels EEG Fpz-Cz, EEG Pz-Oz and EOG horizontal;
+- ``night.edf``: 12 epochs at 100 Hz, with the channels EEG Fpz-Cz and EOG horizontal;
 - ``night-scoring.edf`` and ``night.csv``: its scoring, as EDF+ annotations and as a table;
 - ``cohort/``: four such nights of four people, in Sleep-EDF's layout;
-- ``store/``: that cohort prepared, and ``target/``: four other people, recorded by a headband;
+- ``store/``: that cohort (ST700 to ST703) prepared, and ``target/``: four others, with a headband;
 - ``run/``: ``sj.train("store", method="erm", network="features", steps=2, out="run")``, whose
   model is ``run/model``. An example that trains the same way compiles nothing new.
 

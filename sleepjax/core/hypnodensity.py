@@ -1,14 +1,27 @@
 """A probability for each stage in each epoch."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from sleepjax.core.errors import require
 from sleepjax.core.filtering import runs
 from sleepjax.core.hypnogram import Hypnogram
-from sleepjax.core.stages import NO_SIGNAL, STAGE_NAMES, UNSCORED, Flag
+from sleepjax.core.stages import (
+    EPOCH_S,
+    NO_SIGNAL,
+    STAGE_NAMES,
+    UNSCORED,
+    Classes,
+    Flag,
+    stage_merger,
+)
+from sleepjax.core.tables import dataframe
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 DOUBT = 0.6
 """An epoch is doubtful when its likeliest stage has less than this probability."""
@@ -134,5 +147,61 @@ class Hypnodensity:
             stages[presumed] = self.class_names.index("W")
         return Hypnogram(stages=stages, start=self.start, class_names=self.class_names)
 
+    def merge_stages(self, classes: Classes) -> Self:
+        """Merge the stages into fewer classes, by summing their calibrated probabilities.
+
+        An epoch then gets the likeliest merged class, which need not hold its likeliest stage.
+
+        Parameters
+        ----------
+        classes : {5, 4, 3, 2}, sequence of str or None
+            4 is W, Light (N1 and N2), Deep (N3) and REM; 3 is W, NREM and REM; 2 is W and Sleep.
+            The names of those classes will do too. None changes nothing.
+
+        Returns
+        -------
+        Hypnodensity
+            Of the same type, epochs and flags. An ensemble's ``disagreement`` is dropped, since
+            it counts disputes within a merged class too.
+
+        Examples
+        --------
+        >>> night = sj.Hypnodensity(logits=np.log([[0.4, 0.3, 0.2, 0.05, 0.05]]))
+        >>> night.merge_stages(2).probabilities.round(2).tolist()
+        [[0.4, 0.6]]
+        """
+        merger = stage_merger(self.class_names, classes, "The staged night")
+        if merger.names == self.class_names:
+            return self
+        logits = merger.logits(self.logits, self.temperature)
+        return replace(self, logits=logits, class_names=merger.names, disagreement=None)
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """The night as a table, with the columns of the CSV that staging writes. Needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each epoch: ``onset`` and ``duration`` in seconds, the ``stage`` by name,
+            ``p_<class>``, ``confidence``, and ``flag``, which is empty or names the artefacts.
+        """
+        return dataframe(epoch_columns(self))
+
     def __repr__(self) -> str:
         return f"<Hypnodensity {len(self)} epochs of {', '.join(self.class_names)}>"
+
+
+def epoch_columns(night: Hypnodensity) -> dict[str, Any]:
+    """The columns of a night's CSV and data frame, by name."""
+    probabilities, flags = night.probabilities, Flag.__members__.items()
+    return {
+        "onset": EPOCH_S * np.arange(len(night)),
+        "duration": np.full(len(night), EPOCH_S),
+        "stage": night.hypnogram.labels,
+        **{f"p_{name}": p for name, p in zip(night.class_names, probabilities.T, strict=True)},
+        "confidence": probabilities.max(-1),
+        "flag": [
+            " ".join(name.lower() for name, bit in flags if bits & bit)
+            for bits in night.flags.tolist()
+        ],
+    }

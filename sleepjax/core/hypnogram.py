@@ -1,13 +1,17 @@
 """One stage for each epoch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from sleepjax.core.errors import require
-from sleepjax.core.stages import EPOCH_S, STAGE_NAMES, UNSCORED
+from sleepjax.core.stages import EPOCH_S, STAGE_NAMES, UNSCORED, Classes, stage_merger
+from sleepjax.core.tables import dataframe
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -73,6 +77,39 @@ class Hypnogram:
         """Number of epochs in each stage, and unscored."""
         counts = {name: int(np.sum(self.stages == i)) for i, name in enumerate(self.class_names)}
         return {**counts, "unscored": int(np.sum(self.stages == UNSCORED))}
+
+    def merge_stages(self, classes: Classes) -> "Hypnogram":
+        """Merge the stages into fewer classes, as studies of wearables do.
+
+        Parameters
+        ----------
+        classes : {5, 4, 3, 2}, sequence of str or None
+            4 is W, Light (N1 and N2), Deep (N3) and REM; 3 is W, NREM and REM; 2 is W and Sleep.
+            The names of those classes will do too. None changes nothing.
+
+        Returns
+        -------
+        Hypnogram
+            The same epochs and times. Unscored epochs stay so.
+
+        Examples
+        --------
+        >>> sj.Hypnogram(stages=[0, 1, 2, 3, 4, -1]).merge_stages(4).labels
+        ['W', 'Light', 'Light', 'Deep', 'REM', 'unscored']
+        """
+        merger = stage_merger(self.class_names, classes, self.name)
+        return replace(self, stages=merger.labels(self.stages), class_names=merger.names)
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """The stages as a table. Needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each epoch: ``onset`` and ``duration`` in seconds, and the ``stage`` by name.
+        """
+        duration = np.full(len(self), float(self.epoch_s))
+        return dataframe({"onset": self.onsets_s, "duration": duration, "stage": self.labels})
 
     def __repr__(self) -> str:
         return f"<Hypnogram {', '.join(f'{k} {v}' for k, v in self.counts().items())}>"

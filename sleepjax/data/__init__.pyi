@@ -8,6 +8,7 @@ from .folds import Fold as Fold
 from .folds import deal_people as deal_people
 from .folds import development_people as development_people
 from .folds import make_fold as make_fold
+from .merging import merge_stages as merge_stages
 from .preprocess import Preprocess as Preprocess
 from .quality import summarize_quality as summarize_quality
 from .store import Night as Night

@@ -32,10 +32,12 @@ from sleepjax.evaluation.pre_softmax import (
     softmax_alignment,
 )
 from sleepjax.evaluation.review import review_gain, trust_roc, worth_review
+from sleepjax.evaluation.scores import Scores
 from sleepjax.evaluation.significance import compare_methods, paired_test, subject_scores
 from sleepjax.evaluation.sleep_statistics import sleep_statistics
 
 __all__ = [
+    "Scores",
     "agreement",
     "brier_score",
     "compare_methods",

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from sleepjax.core import STAGE_NAMES, UNSCORED
 from sleepjax.core.errors import require
+from sleepjax.evaluation.scores import Scores
 
 
 def as_labels(y: ArrayLike, n_classes: int, name: str = "y") -> np.ndarray:
@@ -74,7 +75,7 @@ def agreement(
     predicted: ArrayLike,
     subjects: ArrayLike | None = None,
     class_names: Sequence[str] = STAGE_NAMES,
-) -> dict[str, Any]:
+) -> Scores:
     """Score predictions, pooled over epochs and for each person.
 
     Parameters
@@ -86,7 +87,7 @@ def agreement(
 
     Returns
     -------
-    dict
+    Scores
         The pooled :func:`scores`, and under ``per_subject`` those of each person who has a
         scored epoch.
     """
@@ -101,4 +102,4 @@ def agreement(
             confusion = confusion_matrix(y[own], predicted[own], n)
             if confusion.any():
                 per_subject[str(name)] = scores(confusion, class_names)
-    return {**pooled, "per_subject": per_subject}
+    return Scores(pooled, per_subject=per_subject)

@@ -5,15 +5,17 @@ import io
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
 from sleepjax.core import UNSCORED, Hypnodensity, Hypnogram, Recording
 from sleepjax.core.errors import InputError, choose, require
+from sleepjax.core.stages import Classes
 from sleepjax.evaluation.agreement import agreement
 from sleepjax.evaluation.lights import Lights, Moment
 from sleepjax.evaluation.nights import Night, sleep_left_out_min, split_nights, total_statistics
+from sleepjax.evaluation.scores import Scores
 from sleepjax.evaluation.signal_quality import SignalQuality, missing_time, summarize_quality
 from sleepjax.io.exports.common import writing
 from sleepjax.io.exports.mne import to_annotations
@@ -86,6 +88,28 @@ class StagedNight(Hypnodensity):
         warnings += (f"{left_out:g} {_LEFT_OUT}",) * (left_out > _MOST_LEFT_OUT_MIN)
         return dataclasses.replace(self, lights=(off, on), warnings=warnings)
 
+    def merge_stages(self, classes: Classes) -> Self:
+        """Merge the stages into fewer classes, by summing their calibrated probabilities.
+
+        Parameters
+        ----------
+        classes : {5, 4, 3, 2}, sequence of str or None
+            4 is W, Light (N1 and N2), Deep (N3) and REM; 3 is W, NREM and REM; 2 is W and Sleep.
+            The names of those classes will do too. None changes nothing.
+
+        Returns
+        -------
+        StagedNight
+            A copy whose scoring is merged too, and whose statistics, figure, report and exports
+            are in the merged classes.
+        """
+        merged = super().merge_stages(classes)
+        if merged is self:
+            return self
+        scoring = None if self.scoring is None else self.scoring.merge_stages(classes)
+        merged = dataclasses.replace(merged, scoring=scoring)
+        return merged if self.lights == (None, None) else merged.with_lights(*self.lights)
+
     def statistics(self, of: Literal["model", "scoring"] = "model") -> dict[str, Any]:
         """Sleep time, latencies and all of :func:`~sleepjax.evaluation.sleep_statistics`.
 
@@ -124,7 +148,7 @@ class StagedNight(Hypnodensity):
         """The share of the night with each flag, and a ``verdict`` in plain words."""
         return summarize_quality(self.flags)
 
-    def agreement(self) -> dict[str, Any]:
+    def agreement(self) -> Scores:
         """Kappa, F1 and confusion against the scoring, over the epochs that got a stage."""
         scored = np.where(self.has_stage, self._stages("scoring").stages, UNSCORED)
         return agreement(scored, self.hypnogram.stages, None, self.class_names)

@@ -11,6 +11,7 @@ from sleepjax.core.config import from_dict, read_toml, to_dict
 from sleepjax.core.errors import choose, require
 from sleepjax.core.stages import is_sound
 from sleepjax.data.store import Store
+from sleepjax.evaluation.scores import Scores
 from sleepjax.inference.cohorts import store_names, warn_if_seen
 from sleepjax.inference.compiler import predicting_on
 from sleepjax.inference.ensemble import Ensemble, Model, members_of
@@ -108,7 +109,7 @@ def evaluate(
     runtime: Runtime | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
-) -> dict[str, Any]:
+) -> Scores:
     """Score ``model`` on a scored store, after adapting it to each person by ``adapt``.
 
     By default it does as :func:`~sleepjax.stage` does: the method which the model carries, if any,
@@ -162,7 +163,7 @@ def evaluate(
             nights = tuple(night for part in notes for night in parts[part].nights)
             found, read = Predictions.join(each), dataclasses.replace(given, nights=nights)
             scores = staged_scores(found, read)
-    metrics = {**scores, **about}
+    metrics = Scores(scores, **about)
     if folder:
         title = f"{name} ({model.digest()[:8]}) on {given.name}"
         write_evaluation(folder, title, metrics, found, read)

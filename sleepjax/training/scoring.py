@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from sleepjax.core.hypnodensity import softmax
 from sleepjax.data.store import Store
 from sleepjax.evaluation.agreement import agreement
 from sleepjax.evaluation.calibration import brier_score, expected_calibration_error
+from sleepjax.evaluation.scores import Scores
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -94,16 +94,16 @@ class Predictions:
         rows = np.concatenate([np.flatnonzero(self.night == night.name) for night in store.nights])
         return Predictions(**{name: array[rows] for name, array in vars(self).items()})
 
-    def scores(self, class_names: Sequence[str]) -> dict[str, Any]:
+    def scores(self, class_names: Sequence[str]) -> Scores:
         """:func:`~sleepjax.evaluation.agreement`, with calibration error and Brier score."""
         result = agreement(self.y, self.logits.argmax(-1), self.subject, class_names)
         if result["n_epochs"]:
             result["ece"] = expected_calibration_error(self.probabilities, self.y)
             result["brier"] = brier_score(self.probabilities, self.y)
-        return {**result, "class_names": list(class_names)}
+        return Scores(result, class_names=list(class_names))
 
 
-def score(store: Store, logits: np.ndarray, temperature: float = 1.0) -> dict[str, Any]:
+def score(store: Store, logits: np.ndarray, temperature: float = 1.0) -> Scores:
     """The scores of logits for ``store.rows``, pooled and for each person."""
     scores = Predictions.of(store, logits, temperature).scores(store.spec.class_names)
-    return {**scores, "simulated": store.simulated}
+    return Scores(scores, simulated=store.simulated)

@@ -3,8 +3,7 @@
 import csv
 from pathlib import Path
 
-from sleepjax.core.hypnodensity import Hypnodensity
-from sleepjax.core.stages import EPOCH_S, Flag
+from sleepjax.core.hypnodensity import Hypnodensity, epoch_columns
 from sleepjax.io.exports.common import writing
 from sleepjax.io.text import parse_number
 
@@ -25,17 +24,10 @@ def write_csv(path: str | Path, hypnodensity: Hypnodensity) -> None:
     Times are in seconds. ``flag`` is empty, or the epoch's :class:`~sleepjax.core.Flag` names in
     lower case, with spaces between them.
     """
-    classes = [f"p_{name}" for name in hypnodensity.class_names]
-    epochs = zip(
-        hypnodensity.hypnogram.labels,
-        hypnodensity.probabilities.tolist(),
-        hypnodensity.flags.tolist(),
-        strict=True,
-    )
+    columns = epoch_columns(hypnodensity)
     with writing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["onset", "duration", "stage", *classes, "confidence", "flag"])
-        for i, (label, probabilities, bits) in enumerate(epochs):
-            numbers = [f"{p:.6f}" for p in (*probabilities, max(probabilities))]
-            flag = " ".join(name.lower() for name, bit in Flag.__members__.items() if bits & bit)
-            writer.writerow([f"{i * EPOCH_S:.0f}", f"{EPOCH_S:g}", csv_text(label), *numbers, flag])
+        writer.writerow(columns)
+        for onset, duration, label, *probabilities, flag in zip(*columns.values(), strict=True):
+            numbers = [f"{p:.6f}" for p in probabilities]
+            writer.writerow([f"{onset:.0f}", f"{duration:g}", csv_text(label), *numbers, flag])

@@ -1,6 +1,7 @@
 """``sleepjax adapt``: personalise a model to each person in a store."""
 
 from pathlib import Path
+from typing import Literal
 
 
 def adapt(
@@ -10,6 +11,7 @@ def adapt(
     *,
     out: Path,
     method: str = "auto",
+    classes: Literal[5, 4, 3, 2] | None = None,
     preset: str = "small",
     config: Path | None = None,
     seed: int = 0,
@@ -32,6 +34,9 @@ def adapt(
         The run's folder: new, empty, or holding this same run.
     method
         auto, monge, bn, sf-uida, cpc-adapt, simsiam, adacontrast, cotta or c-sfda.
+    classes
+        Score merged stages: 4 (W, Light, Deep, REM), 3 (W, NREM, REM) or 2 (W, Sleep). By default,
+        the model's classes.
     preset
         paper has SF-UIDA's passes and rates; small has fewer passes at a higher rate.
     config
@@ -60,6 +65,7 @@ def adapt(
         store,
         method,
         out=out,
+        classes=classes,
         preset=preset,
         config=config,
         seed=seed,

@@ -2,6 +2,7 @@
 
 from json import dumps
 from pathlib import Path
+from typing import Literal
 
 
 def evaluate(
@@ -13,6 +14,7 @@ def evaluate(
     out: Path | None = None,
     overwrite: bool = False,
     json: bool = False,
+    classes: Literal[5, 4, 3, 2] | None = None,
     preset: str = "small",
     config: Path | None = None,
     seed: int = 0,
@@ -39,6 +41,9 @@ def evaluate(
         Replace those files.
     json
         Print every score as JSON, with the confusion matrix and each person's scores.
+    classes
+        Score merged stages: 4 (W, Light, Deep, REM), 3 (W, NREM, REM) or 2 (W, Sleep). By default,
+        the model's classes.
     preset
         The adapting method's preset: small or paper.
     config
@@ -65,6 +70,7 @@ def evaluate(
         model,
         store,
         adapt,
+        classes=classes,
         preset=preset,
         config=config,
         seed=seed,

@@ -57,6 +57,8 @@ class StageMerger(NamedTuple):
 
     def logits(self, logits: np.ndarray, temperature: Any = 1.0) -> np.ndarray:
         """Logits whose softmax at ``temperature`` sums that of ``logits`` at the same one."""
+        if np.array_equal(self.into, np.arange(len(self.names))):
+            return logits
         scaled = np.asarray(logits, np.float64) / temperature
         with np.errstate(invalid="ignore"):  # An epoch without a signal may hold NaN.
             merged = [np.logaddexp.reduce(scaled[..., own], -1) for own in self._members()]

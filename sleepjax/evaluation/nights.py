@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sleepjax.core import STAGE_NAMES, UNSCORED, Hypnogram
+from sleepjax.core import UNSCORED, Hypnogram
 from sleepjax.core.errors import require
 from sleepjax.evaluation.lights import Lights, parse_moment, place_lights, time_of_day_s
-from sleepjax.evaluation.sleep_statistics import DEFINITIONS, sleep_statistics
+from sleepjax.evaluation.sleep_statistics import sleep_classes, sleep_statistics
 from sleepjax.io.scoring.clock import DAY_S, known_start
 
 _HOUR_S = 3600
@@ -73,8 +73,8 @@ def total_statistics(hypnogram: Hypnogram, nights: Sequence[Night]) -> dict[str,
     each = [night.statistics(hypnogram) for night in nights]
     if len(each) == 1:
         return each[0]
-    total: dict[str, Any] = dict.fromkeys(DEFINITIONS)
-    for key in DEFINITIONS:
+    total: dict[str, Any] = dict.fromkeys(each[0])
+    for key in each[0]:
         values = [own[key] for own in each if own[key] is not None]
         if key == "transitions":
             names = hypnogram.class_names
@@ -83,7 +83,7 @@ def total_statistics(hypnogram: Hypnogram, nights: Sequence[Night]) -> dict[str,
             total[key] = sum(values) / len(values) if "latency" in key else sum(values)
     shares = {
         f"{name.lower()}_pct": (f"{name.lower()}_min", "total_sleep_time_min")
-        for name in STAGE_NAMES[1:]
+        for name in sleep_classes(hypnogram.class_names)
     }
     shares["sleep_efficiency_pct"] = "total_sleep_time_min", "time_in_bed_min"
     for key, (part, whole) in shares.items():

@@ -1,12 +1,12 @@
 """The summary of a night that a sleep report gives, after the AASM scoring manual."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sleepjax.core.hypnogram import Hypnogram
-from sleepjax.core.stages import STAGE_NAMES, UNSCORED
+from sleepjax.core.stages import STAGE_NAMES, STAGES_OF, UNSCORED
 
 
 class Definition(NamedTuple):
@@ -18,6 +18,7 @@ class Definition(NamedTuple):
 
 
 _SLEEP_STAGES = STAGE_NAMES[1:]
+_MERGED = {"Light": "light sleep", "Deep": "deep sleep", "NREM": "NREM"}
 
 DEFINITIONS: Mapping[str, Definition] = {
     key: Definition(*words)
@@ -82,6 +83,33 @@ DEFINITIONS: Mapping[str, Definition] = {
 """Each key of :func:`sleep_statistics`, in the order of a report."""
 
 
+def definitions(class_names: Sequence[str]) -> dict[str, Definition]:
+    """:data:`DEFINITIONS`, with the time in each merged class of a night and its share of sleep."""
+    found = {}
+    for key, words in DEFINITIONS.items():
+        for name in (name for name in _MERGED if name in class_names):
+            label, held = _MERGED[name], " or ".join(STAGES_OF[name])
+            if key == "rem_min":
+                text = f"Time in bed scored as {name}, which is {held}."
+                found[f"{name.lower()}_min"] = Definition(f"Time in {label}", "min", text)
+            elif key == "rem_pct":
+                text = f"{name} over total sleep time."
+                found[f"{name.lower()}_pct"] = Definition(f"Share of {label}", "%", text)
+        found[key] = words
+    return found
+
+
+def applicable(class_names: Sequence[str]) -> dict[str, Definition]:
+    """The :func:`definitions` less those of a stage that is none of ``class_names``."""
+    absent = {name.lower() for name in STAGE_NAMES if name not in class_names}
+    return {k: v for k, v in definitions(class_names).items() if k.split("_")[0] not in absent}
+
+
+def sleep_classes(class_names: Sequence[str]) -> list[str]:
+    """Those of ``class_names`` that have a time and a share of sleep among the statistics."""
+    return [name for name in class_names if name in (*_SLEEP_STAGES, *_MERGED)]
+
+
 def sleep_statistics(
     hypnogram: Hypnogram, *, lights_s: tuple[float | None, float | None] = (None, None)
 ) -> dict[str, Any]:
@@ -113,8 +141,8 @@ def sleep_statistics(
     np.add.at(pairs, (before, after), 1)
     pairs = pairs[:UNSCORED, :UNSCORED]
     time = {name: int(np.sum(stages == i)) * minutes for i, name in enumerate(names)}
-    result: dict[str, Any] = dict.fromkeys(DEFINITIONS)
-    result |= {f"{name.lower()}_min": time.get(name) for name in STAGE_NAMES}
+    result: dict[str, Any] = dict.fromkeys(definitions(names))
+    result |= {f"{name.lower()}_min": time.get(name) for name in ("W", *sleep_classes(names))}
     result |= {
         "time_in_bed_min": len(stages) * minutes,
         "unscored_min": int(np.sum(stages == UNSCORED)) * minutes,
@@ -135,7 +163,7 @@ def sleep_statistics(
     onset, period = int(asleep[0]), stages[asleep[0] : asleep[-1] + 1]
     awake = period[period != UNSCORED] == wake
     rem = np.flatnonzero(period == (*names, "REM").index("REM"))
-    result |= {f"{n.lower()}_pct": 100 * time[n] / total for n in _SLEEP_STAGES if n in time}
+    result |= {f"{n.lower()}_pct": 100 * time[n] / total for n in sleep_classes(names)}
     return result | {
         "sleep_latency_min": onset * minutes,
         "rem_latency_min": int(rem[0]) * minutes if len(rem) else None,

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sleepjax.evaluation.sleep_statistics import DEFINITIONS
+from sleepjax.core.stages import STAGES_OF
+from sleepjax.evaluation.sleep_statistics import definitions
 
 _PLOTTED = (
     "total_sleep_time_min",
@@ -16,6 +17,9 @@ _PLOTTED = (
     "n1_min",
     "n2_min",
     "n3_min",
+    "light_min",
+    "deep_min",
+    "nrem_min",
     "rem_min",
 )
 _FEWEST_FOR_LIMITS = 3
@@ -27,16 +31,16 @@ def bland_altman_plots(nights: Sequence[Mapping[str, Any]]) -> list[dict[str, An
     Each has the ``bias`` (model less scorer), and with three nights or more the 95% ``limits`` of
     agreement. Positions are percentages from the left and from the top.
     """
-    plots = []
+    plots, words = [], definitions(list(STAGES_OF))
     for key in _PLOTTED:
         pairs = {
             night["recording"]: pair
             for night in nights
-            if None not in (pair := [night["compared"][by][key] for by in ("model", "scoring")])
+            if None not in (pair := [night["compared"][by].get(key) for by in ("model", "scoring")])
             and night["agreement"]["n_epochs"]
         }
         if pairs:
-            plots.append({**DEFINITIONS[key]._asdict(), **_plot(pairs)})
+            plots.append({**words[key]._asdict(), **_plot(pairs)})
     return plots
 
 

@@ -19,7 +19,7 @@ from sleepjax.evaluation.lights import Lights
 from sleepjax.evaluation.nights import Night, sleep_left_out_min, split_nights, total_statistics
 from sleepjax.evaluation.review import worth_review
 from sleepjax.evaluation.signal_quality import missing_time, summarize_quality
-from sleepjax.evaluation.sleep_statistics import DEFINITIONS
+from sleepjax.evaluation.sleep_statistics import applicable
 from sleepjax.io.scoring.clock import has_date, known_start
 from sleepjax.report import palette, timeline, viewer
 from sleepjax.report.picture import night_picture, night_rows, png_uri
@@ -95,7 +95,7 @@ def night_report(
         duration=timeline.clock(len(hypnodensity) * EPOCH_S, None),
         class_names=hypnodensity.class_names,
         scoring=scoring,
-        definitions=DEFINITIONS,
+        definitions=applicable(hypnodensity.class_names),
         flagged=_flagged(hypnodensity, start),
         quality=summarize_quality(hypnodensity.flags),
         missing=missing_time(hypnodensity),

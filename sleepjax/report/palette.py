@@ -31,6 +31,7 @@ VIRIDIS = (
 MARK_COLORS = {"flagged": VERMILION, "doubtful": GRAY, "disputed": GREEN, "differs": INK}
 _SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, VERMILION, INK)
 _STAGE_COLORS = dict(zip(STAGE_NAMES, (ORANGE, SKY, BLUE, "#1B1B4B", PINK), strict=True))
+_STAGE_COLORS |= {"Light": SKY, "Deep": _STAGE_COLORS["N3"], "NREM": BLUE, "Sleep": BLUE}
 
 
 def color(i: int) -> str:

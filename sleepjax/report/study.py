@@ -10,12 +10,11 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from sleepjax.core import STAGE_NAMES
-from sleepjax.report import palette
+from sleepjax.evaluation.sleep_statistics import sleep_classes
+from sleepjax.report import palette, timeline
 from sleepjax.report.bland_altman import bland_altman_plots
 from sleepjax.report.html import render
 
-_DEPTHS = ("W", "REM", "N1", "N2", "N3")
 _GRADES = ("good", "fair", "poor", "unusable")
 
 
@@ -40,6 +39,7 @@ def study_report(
         failed=[night for night in nights if "error" in night],
         rows=[_row(night) for night in staged],
         models=list(dict.fromkeys(night["model"] for night in staged)),
+        shares=sleep_classes(list(staged[0]["counts"]) if staged else ())[-2:],
         agreement=agreement,
         plots=bland_altman_plots([night for night in staged if night["agreement"]]),
         script=script,
@@ -62,7 +62,7 @@ def _row(night: Mapping[str, Any]) -> dict[str, Any]:
 
 def _bars(stages: str, names: Sequence[str]) -> dict[str, str]:
     """A hypnogram as an SVG path for each colour, with an epoch for x and a stage for y."""
-    order = _DEPTHS if tuple(names) == STAGE_NAMES else names
+    order = timeline.rows(names)
     colors, paths, x = palette.colors(names), dict[str, str](), 0
     for symbol, run in itertools.groupby(stages):
         length = len(list(run))

@@ -5,12 +5,12 @@ from datetime import datetime
 
 import numpy as np
 
-from sleepjax.core import EPOCH_S, STAGE_NAMES, UNSCORED, Flag, Hypnodensity, Hypnogram, Recording
+from sleepjax.core import EPOCH_S, UNSCORED, Flag, Hypnodensity, Hypnogram, Recording
 from sleepjax.core.errors import require
 from sleepjax.core.stages import main_fault
 from sleepjax.evaluation.lights import time_of_day_s
 
-_DEPTH_ORDER = ("W", "REM", "N1", "N2", "N3")
+_DEPTH_ORDER = ("W", "REM", "N1", "Light", "N2", "NREM", "Sleep", "N3", "Deep")
 _TICK_STEPS_S = (10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 21_600, 43_200)
 _MOST_TICKS = 11
 _DAY_S = 86_400
@@ -42,10 +42,17 @@ def ticks(n_epochs: int, start: datetime | None) -> dict[float, str]:
     return {onset / EPOCH_S: clock(onset, start)[shown] for onset in range(first, span + 1, step)}
 
 
+def rows(class_names: Sequence[str]) -> tuple[str, ...]:
+    """The rows of a hypnogram from the top: sleep stages by depth, and other classes as given."""
+    if set(class_names) <= set(_DEPTH_ORDER):
+        return tuple(sorted(class_names, key=_DEPTH_ORDER.index))
+    return tuple(class_names)
+
+
 def depths(hypnogram: Hypnogram) -> tuple[tuple[str, ...], np.ndarray]:
     """The rows of a hypnogram from the top, and each epoch's row; NaN if it is unscored."""
     names = tuple(hypnogram.class_names)
-    order = _DEPTH_ORDER if names == STAGE_NAMES else names
+    order = rows(names)
     return order, np.array([*map(order.index, names), np.nan])[hypnogram.stages]
 
 

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from sleepjax.core import STAGE_NAMES, Flag, Hypnodensity, Hypnogram, Recording
+from sleepjax.core.stages import STAGES_OF
 from sleepjax.evaluation.lights import time_of_day_s
 from sleepjax.evaluation.nights import Night, asleep
 from sleepjax.evaluation.signal_quality import FAULTS
@@ -22,7 +23,7 @@ from sleepjax.io.exports.csv import csv_text
 from sleepjax.report import palette, timeline
 
 _SCRIPTS = ("corrections.js", "trace.js", "zoom.js", "review.js")
-_STAGE_KEYS = ("w0", "1", "2", "3", "r5")
+_STAGE_KEYS = dict(zip(STAGE_NAMES, ("w0", "1", "2", "3", "r5"), strict=True))
 
 
 @functools.cache
@@ -51,7 +52,6 @@ def viewer_data(
     """Every epoch's stage, probabilities and flags, ready for JSON."""
     names, stages = hypnodensity.class_names, hypnodensity.hypnogram
     rows, _ = timeline.depths(stages)
-    digits = [str(i) if i < 10 else "" for i in range(len(names))]
     # Corrections belong to the recording, so they outlast staging it again with another model.
     content = hypnodensity.logits if recording is None else recording.data[::101, 0]
     file = download_name(name if recording is None else recording.name)
@@ -62,12 +62,7 @@ def viewer_data(
         "start": None if start is None else time_of_day_s(start),
         "classes": [
             {"name": own, "cell": _cell(own), "color": color, "row": rows.index(own), "keys": keys}
-            for own, color, keys in zip(
-                names,
-                palette.colors(names),
-                _STAGE_KEYS if names == STAGE_NAMES else digits,
-                strict=True,
-            )
+            for own, color, keys in zip(names, palette.colors(names), _keys(names), strict=True)
         ],
         "model": stages.stages.tolist(),
         "scoring": None if scoring is None else scoring.stages.tolist(),
@@ -91,6 +86,13 @@ def most_wanted(hypnodensity: Hypnodensity) -> np.ndarray:
     after = np.searchsorted(marks, epochs)
     distance = np.minimum(marks[after] - epochs, epochs - marks[after - 1])
     return np.lexsort((distance, ~doubtful))
+
+
+def _keys(names: Sequence[str]) -> list[str]:
+    """The keys that score each class. A merged class has those of all its stages."""
+    if set(names) <= set(STAGES_OF):
+        return ["".join(_STAGE_KEYS[stage] for stage in STAGES_OF[name]) for name in names]
+    return [str(i) if i < 10 else "" for i in range(len(names))]
 
 
 def _cell(label: str) -> str:

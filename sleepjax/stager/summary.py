@@ -11,16 +11,14 @@ import numpy as np
 
 from sleepjax.core import UNSCORED, Hypnogram
 from sleepjax.evaluation.agreement import scores
-from sleepjax.evaluation.sleep_statistics import DEFINITIONS
+from sleepjax.evaluation.scores import Scores
+from sleepjax.evaluation.sleep_statistics import definitions
 from sleepjax.io.exports.common import writing
 from sleepjax.io.exports.csv import csv_text
 from sleepjax.stager.oddities import oddities
 from sleepjax.stager.result import StagedNight
 
-_COLUMNS = (
-    "recording",
-    "subject",
-    *(name for name in DEFINITIONS if name != "transitions"),
+_LAST_COLUMNS = (
     *("missing_min", "missing_pct", "n_epochs", "review_pct", "signal_quality"),
     *("kappa", "accuracy", "macro_f1", "n_compared", "n_left_out", "scoring"),
     *("channels", "model", "adaptation", "file", "warnings", "error"),
@@ -66,13 +64,13 @@ def told_warnings(night: Mapping[str, Any]) -> list[str]:
     return [text if name in text else f"{night['recording']}: {text}" for text in found]
 
 
-def pooled_agreement(nights: Sequence[Mapping[str, Any]]) -> dict[str, Any] | None:
+def pooled_agreement(nights: Sequence[Mapping[str, Any]]) -> Scores | None:
     """The scores over the epochs of all the nights that have a scoring."""
     each = [night["agreement"] for night in nights if night.get("agreement")]
     if not each:
         return None
     pooled = scores(np.sum([own["confusion"] for own in each], 0), list(each[0]["per_stage_f1"]))
-    return {**pooled, "n_nights": len(each), "n_left_out": sum(own["n_left_out"] for own in each)}
+    return Scores(pooled, n_nights=len(each), n_left_out=sum(own["n_left_out"] for own in each))
 
 
 def summary_row(night: Mapping[str, Any]) -> dict[str, Any]:
@@ -89,18 +87,26 @@ def summary_row(night: Mapping[str, Any]) -> dict[str, Any]:
     if found := night.get("agreement"):
         cells |= {"n_compared": found["n_epochs"], "n_left_out": found["n_left_out"]}
         cells |= {key: found[key] for key in ("kappa", "accuracy", "macro_f1") if found["n_epochs"]}
-    return {name: cells.get(name) for name in _COLUMNS}
+    return {name: cells.get(name) for name in _columns([night])}
+
+
+def _columns(nights: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Merged classes add their own times and shares."""
+    statistics = definitions([name for night in nights for name in night.get("counts", ())])
+    del statistics["transitions"]
+    return ["recording", "subject", *statistics, *_LAST_COLUMNS]
 
 
 def write_summary(path: Path, nights: Sequence[Mapping[str, Any]]) -> None:
     """Write a row for each night. Text is quoted, and never begins as a formula does."""
+    columns = _columns(nights)
     with (
         writing(path) as scratch,
         scratch.open("w", encoding="utf-8", errors="replace", newline="") as file,
     ):
-        file.write(",".join(_COLUMNS) + "\n")
+        file.write(",".join(columns) + "\n")
         writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerows(map(_cell, summary_row(night).values()) for night in nights)
+        writer.writerows(map(_cell, map(row.get, columns)) for row in map(summary_row, nights))
 
 
 def _cell(value: object) -> object:

@@ -12,6 +12,7 @@ from sleepjax.core import UNSCORED, Hypnodensity
 from sleepjax.core.errors import require
 from sleepjax.core.files import local_folder, write_json
 from sleepjax.data.store import Store
+from sleepjax.evaluation.scores import Scores
 from sleepjax.io.exports.common import writing
 from sleepjax.io.exports.csv import csv_text
 from sleepjax.training.scoring import Predictions
@@ -19,16 +20,15 @@ from sleepjax.training.scoring import Predictions
 _FILES = ("metrics.json", "predictions.csv", "report.html")
 
 
-def staged_scores(found: Predictions, store: Store) -> dict[str, Any]:
+def staged_scores(found: Predictions, store: Store) -> Scores:
     """The scores of ``found``, which holds the rows of ``store``, as ``stage`` counts them.
 
-    ``n_left_out`` scored epochs have no stage. If any epoch is ruined, ``every_epoch`` has the
+    ``n_left_out`` scored epochs have no stage. If any epoch is rejected, ``every_epoch`` has the
     scores of the network's guesses for them all, which is how training counts.
     """
-    names, nights = store.spec.class_names, _nights(found, store)
-    scores = found.scores(names)
+    scores, nights = found.scores(), _nights(found, store)
     if all(night.has_signal.all() for night in nights):
-        return {**scores, "n_left_out": 0}
+        return Scores(scores, n_left_out=0)
     has_stage = np.concatenate([night.has_stage for night in nights])
     staged = dataclasses.replace(
         found,
@@ -37,7 +37,7 @@ def staged_scores(found: Predictions, store: Store) -> dict[str, Any]:
         y=np.where(has_stage, found.y, UNSCORED),
     )
     n_left_out = int(np.sum(staged.y != found.y))
-    return {**staged.scores(names), "n_left_out": n_left_out, "every_epoch": scores}
+    return Scores(staged.scores(), n_left_out=n_left_out, every_epoch=scores)
 
 
 def remarks(metrics: Mapping[str, Any]) -> list[str]:
@@ -117,6 +117,6 @@ def _nights(found: Predictions, store: Store) -> list[Hypnodensity]:
     edges = np.cumsum([len(own) for own in flags])[:-1]
     logits = np.split(found.logits / found.temperature[:, None], edges)
     return [
-        Hypnodensity(logits=own, flags=bits, class_names=store.spec.class_names)
+        Hypnodensity(logits=own, flags=bits, class_names=found.class_names)
         for own, bits in zip(logits, flags, strict=True)
     ]

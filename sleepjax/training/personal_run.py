@@ -4,12 +4,14 @@ from pathlib import Path
 
 from sleepjax.core.config import to_dict
 from sleepjax.core.errors import require
+from sleepjax.core.stages import Classes
 from sleepjax.data.store import Store
 from sleepjax.inference.cohorts import store_names, warn_if_seen
 from sleepjax.inference.compiler import predicting_on
 from sleepjax.methods.base import Method
 from sleepjax.methods.catalog import method_name
 from sleepjax.pretrained.loading import ModelLike, is_name, load_model
+from sleepjax.training.classes import in_classes_of, predictions, scored_classes
 from sleepjax.training.config import describe_store
 from sleepjax.training.devices import chosen_devices
 from sleepjax.training.folder import RunFolder, saved_config
@@ -40,6 +42,7 @@ def adapt(
     nightly: bool = False,
     overwrite: bool = False,
     runtime: Runtime | None = None,
+    classes: Classes = None,
 ) -> Run:
     """:func:`~sleepjax.personalize`, keeping each model and its predictions in the folder ``out``.
 
@@ -54,10 +57,13 @@ def adapt(
         or not Path(model).resolve().is_relative_to(Path(out).resolve()),
         f"The source model {model} is in {out}, where it could be replaced. Give another --out.",
     )
-    model = load_model(model)
-    store = model.input_from(Store.open(store))
+    model, given = load_model(model), Store.open(store)
+    names, store = (
+        scored_classes(model, given, classes),
+        model.input_from(in_classes_of(model, given)),
+    )
     chosen, parts = personal_method(method, model, preset, config), divide(store, group, nightly)
-    warn_if_seen(model.provenance, store_names(store) if store.is_labelled else ())
+    warn_if_seen(model.provenance, store_names(store) if given.is_labelled else ())
     saved = None if overwrite else saved_config(Path(out))
     presets = saved.get("presets", 1) if saved else PRESETS
     if saved and presets != PRESETS and isinstance(method, str):
@@ -79,14 +85,16 @@ def adapt(
         "init": [model.digest()],
         "splits": splits,
     }
+    if names != model.spec.class_names:
+        description["classes"] = names
     folder, place = RunFolder(Path(out), to_dict(description)), {n: i for i, n in enumerate(parts)}
     devices = chosen_devices(runtime or Runtime())
     folder.claim(overwrite, None)
     waiting = {name: part for name, part in parts.items() if not folder.is_finished(place[name])}
     with predicting_on(devices):
         for name, adapted in adapt_parts(model, waiting, chosen, seed, runtime):
-            predictions = adapted.predictions(parts[name])
-            outcome = Outcome(model=adapted.model, predictions=predictions, log=adapted.log)
+            found = predictions(adapted.model, parts[name], given, names)
+            outcome = Outcome(model=adapted.model, predictions=found, log=adapted.log)
             with folder.hold(place[name]):
                 folder.finish(place[name], outcome)
     return folder.summarize()

@@ -9,20 +9,20 @@ from typing import Any
 
 from sleepjax.core.config import from_dict, read_toml, to_dict
 from sleepjax.core.errors import choose, require
-from sleepjax.core.stages import is_sound
+from sleepjax.core.stages import Classes, is_sound
 from sleepjax.data.store import Store
 from sleepjax.evaluation.scores import Scores
 from sleepjax.inference.cohorts import store_names, warn_if_seen
 from sleepjax.inference.compiler import predicting_on
 from sleepjax.inference.ensemble import Ensemble, Model, members_of
 from sleepjax.inference.model import TrainedModel
-from sleepjax.inference.prediction import predict
 from sleepjax.methods.base import Method
 from sleepjax.methods.catalog import METHODS, make_method, method_name
 from sleepjax.methods.personalize.bn import BatchNormAdaptation
 from sleepjax.methods.personalize.closed_form import ClosedForm, without_head
 from sleepjax.methods.plan import make_plan
 from sleepjax.pretrained.loading import ModelLike, load_model
+from sleepjax.training.classes import in_classes_of, predictions, scored_classes
 from sleepjax.training.devices import chosen_devices, place
 from sleepjax.training.evaluated import claim, staged_scores, write_evaluation
 from sleepjax.training.like_staging import as_staged
@@ -37,15 +37,38 @@ Config = str | Path | Mapping[str, Any]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Personalized:
-    """An adapted model, a sentence or two on what was done, and the log of any steps taken."""
+    """One person's adapted model, as :func:`~sleepjax.personalize` returns it.
+
+    Attributes
+    ----------
+    model : TrainedModel or Ensemble
+        The adapted copy, which is saved, staged with and evaluated like any other.
+    note : str
+        A sentence or two on what was done.
+    log : list of dict
+        The records of any training steps, as in a run's log.
+    """
 
     model: Model
     note: str
     log: list[dict[str, Any]] = field(default_factory=list, repr=False)
 
-    def predictions(self, store: Store) -> Predictions:
-        """For the nights of ``store``."""
-        return Predictions.of(store, predict(self.model, store), self.model.temperature)
+    def predictions(self, store: Store | str | Path) -> Predictions:
+        """Predict a store's nights with the adapted model.
+
+        Parameters
+        ----------
+        store : Store or path
+            Usually the nights that it was adapted to.
+
+        Returns
+        -------
+        Predictions
+            In the coarser of the model's classes and the store's.
+        """
+        model, given = self.model, Store.open(store)
+        read = model.input_from(in_classes_of(model, given))
+        return predictions(model, read, given, scored_classes(model, given))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,7 +112,7 @@ def personalize(
     >>> adapted["ST01"].note, adapted["ST01"].model.save("ST01/")
     """
     model = load_model(model)
-    store = model.input_from(Store.open(store))
+    store = model.input_from(in_classes_of(model, Store.open(store)))
     chosen, parts = personal_method(method, model, preset, config), divide(store, group, nightly)
     with predicting_on(chosen_devices(runtime or Runtime())):
         adapted = dict(adapt_parts(model, parts, chosen, seed, runtime))
@@ -109,6 +132,7 @@ def evaluate(
     runtime: Runtime | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
+    classes: Classes = None,
 ) -> Scores:
     """Score ``model`` on a scored store, after adapting it to each person by ``adapt``.
 
@@ -141,7 +165,8 @@ def evaluate(
         f"{given.name} has no scored epoch. Prepare it with its scoring files, or use sleepjax "
         "adapt or sleepjax stage, which need none.",
     )
-    store, differences = as_staged(model, given)
+    names = scored_classes(model, given, classes)
+    store, differences = as_staged(model, in_classes_of(model, given))
     warn_if_seen(model.provenance, store_names(store))
     about = {
         "simulated": store.simulated,
@@ -152,12 +177,12 @@ def evaluate(
     adapt = adapt or model.personalization.get("name", "none")
     chosen = None if adapt == "none" else personal_method(adapt, model, preset, config)
     with predicting_on(chosen_devices(runtime or Runtime())):
-        found, read = Predictions.of(store, predict(model, store), model.temperature), given
+        found, read = predictions(model, store, given, names), given
         scores = staged_scores(found, read)
         if chosen is not None:
             each, notes = [], {}
             for part, adapted in adapt_parts(model, parts, chosen, seed, runtime):
-                each.append(adapted.predictions(parts[part]))
+                each.append(predictions(adapted.model, parts[part], given, names))
                 notes[part] = adapted.note
             about |= {"adapt": method_name(chosen), "notes": notes, "source_only": scores}
             nights = tuple(night for part in notes for night in parts[part].nights)
@@ -196,10 +221,12 @@ def personal_method(
         f"{method if isinstance(method, str) else method_name(method)} needs the training data: "
         f"use sleepjax train. Without it, choose from: {', '.join(table)}.",
     )
-    options = method_options(config)
-    if method == model.personalization.get("name"):
-        options = {**model.personalization.get("config", {}), **options}
-    return make_method(kind or choose("method", method, table), model.architecture, preset, options)
+    is_carried = method == model.personalization.get("name")
+    carried = model.personalization.get("config", {}) if is_carried else {}
+    usual = make_method(
+        kind or choose("method", method, table), model.architecture, preset, carried
+    )
+    return make_method(usual, model.architecture, preset, method_options(config))
 
 
 def method_options(config: Config | None) -> Mapping[str, Any]:

@@ -16,6 +16,10 @@ _MEANINGS = {
     "N2": "Stage N2 sleep",
     "N3": "Stage N3 sleep",
     "REM": "REM sleep",
+    "Light": "Light sleep: stage N1 or N2",
+    "Deep": "Deep sleep: stage N3",
+    "NREM": "Non-REM sleep: stage N1, N2 or N3",
+    "Sleep": "Sleep of any stage",
     "unscored": "Unscored",
 }
 

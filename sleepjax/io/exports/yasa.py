@@ -10,6 +10,8 @@ from sleepjax.core.stages import EPOCH_S, STAGE_NAMES
 from sleepjax.io.exports.common import as_hypnogram, writing
 from sleepjax.io.scoring.alignment import on_epochs
 
+_CODES = {name: i for i, name in enumerate(STAGE_NAMES)}
+_CODES |= {"Light": 2, "Deep": 3, "NREM": 2, "Sleep": 1}
 _UNSCORED = -2
 """YASA's -1 is an artefact."""
 
@@ -21,10 +23,10 @@ def write_yasa(path: str | Path, hypnogram: Hypnogram | Hypnodensity) -> None:
     """
     night = as_hypnogram(hypnogram)
     require(
-        set(night.class_names) <= set(STAGE_NAMES),
+        set(night.class_names) <= set(_CODES),
         f"YASA has no codes for the classes {', '.join(night.class_names)}. Export CSV instead.",
     )
-    codes = [*map(STAGE_NAMES.index, night.class_names), _UNSCORED]
+    codes = [*map(_CODES.get, night.class_names), _UNSCORED]
     n_epochs = max(math.floor((night.offset_s + len(night) * night.epoch_s) / EPOCH_S + 0.5), 0)
     stages = on_epochs(night, night.offset_s, n_epochs)
     with writing(path) as scratch:

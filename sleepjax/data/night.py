@@ -3,7 +3,7 @@
 import dataclasses
 import threading
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -20,10 +20,9 @@ from sleepjax.evaluation.consensus import soft_consensus
 from sleepjax.evaluation.signal_quality import summarize_quality
 from sleepjax.io.layouts.base import NightFiles
 from sleepjax.io.layouts.npz import Epochs, read_epochs
-from sleepjax.io.recordings.arrays import open_array
+from sleepjax.io.recordings.epochs import Epoched, cut_array
 from sleepjax.io.recordings.parts import Joined, duration_s, join
 from sleepjax.io.recordings.read import load_channels, open_source
-from sleepjax.io.recordings.source import check_size
 from sleepjax.io.scoring.codes import Codes, parse_codes, stages_of, unknown_label
 from sleepjax.io.scoring.read import read_scoring
 
@@ -41,13 +40,13 @@ class Settings:
         Whether any night has several scorers, so that every night needs their consensus.
     """
 
-    channels: tuple[str, ...]
-    unit: str | None
-    codes: Mapping[str, int]
-    preprocess: Preprocess
-    trim_wake_min: float | None
-    drop_last: int
-    soft: bool
+    channels: tuple[str, ...] = ()
+    unit: str | None = None
+    codes: Mapping[str, int] = dataclasses.field(default_factory=dict)
+    preprocess: Preprocess = dataclasses.field(default_factory=Preprocess)
+    trim_wake_min: float | None = None
+    drop_last: int = 0
+    soft: bool = False
     epoch_length_s: float | None = None
     times: Literal["onsets", "ends"] | None = None
     encoding: str | None = None
@@ -70,6 +69,7 @@ class Prepared:
     spec: InputSpec
     doubts: tuple[str, ...] = ()
     simulated: bool = False
+    units: tuple[str, ...] = ()
 
 
 def prepare_night(files: NightFiles, settings: Settings) -> Prepared:
@@ -178,27 +178,36 @@ def _from_epochs(files: NightFiles, settings: Settings) -> Prepared:
         annotations={"soft": soft_consensus(y[None, keep])} if settings.soft else {},
     )
     if epochs.feature_names:
-        flags = assess_features(x, epochs.feature_names)
-        if not np.isfinite(x).all():
-            usual = np.median(x[flags == 0], 0) if (flags == 0).any() else 0
-            x = np.where(np.isfinite(x), x, usual)
-        spec = InputSpec(feature_names=epochs.feature_names)
-        return Prepared(arrays=dataclasses.replace(arrays, x=x, flags=flags), spec=spec)
-    # Put the epochs back in time, with one missing epoch for each gap, and treat that as a night.
-    rows = np.r_[0, np.cumsum(np.minimum(np.diff(index), 2))]
-    name = str(files.recording)
-    check_size(name, 0, (rows[-1] + 1) * x[0].size)
-    night = np.full((rows[-1] + 1, *x.shape[1:]), np.nan, np.float32)
-    night[rows] = x
-    source = open_array(night.reshape(-1, x.shape[2]), x.shape[1] / EPOCH_S, epochs.ch_names, name)
-    channels = files.channels or settings.channels or source.labels
+        return of_features(arrays, epochs.feature_names)
+    name, channels = str(files.recording), files.channels or settings.channels
+    cut = cut_array(x, x.shape[1] / EPOCH_S, epochs.ch_names, name)
     if (
         epochs.ch_names is None
         and len(channels) == x.shape[2]
-        and not set(channels) & set(source.labels)
+        and not set(channels) & set(cut.labels)
     ):
-        source = open_array(night.reshape(-1, x.shape[2]), x.shape[1] / EPOCH_S, channels, name)
-    recording = load_channels(source, channels, files.unit or settings.unit or epochs.unit)
+        cut = cut_array(x, x.shape[1] / EPOCH_S, channels, name)
+    unit = files.unit or settings.unit or epochs.unit
+    return of_epochs(arrays, cut, channels or cut.labels, unit, settings)
+
+
+def of_features(arrays: NightArrays, names: tuple[str, ...]) -> Prepared:
+    """A night of feature vectors. What is not finite is flagged, and replaced by the median."""
+    x, flags = arrays.x, assess_features(arrays.x, names)
+    if not np.isfinite(x).all():
+        usual = np.median(x[flags == 0], 0) if (flags == 0).any() else 0
+        x = np.where(np.isfinite(x), x, usual)
+    spec = InputSpec(feature_names=names)
+    return Prepared(arrays=dataclasses.replace(arrays, x=x, flags=flags), spec=spec)
+
+
+def of_epochs(
+    arrays: NightArrays, cut: Epoched, channels: Sequence[str], unit: str | None, settings: Settings
+) -> Prepared:
+    """Put ``cut`` back in time, with one missing epoch for each gap, and treat that as a night."""
+    assert arrays.epoch_index is not None
+    rows = np.r_[0, np.cumsum(np.minimum(np.diff(arrays.epoch_index), 2))]
+    recording = load_channels(cut.source(rows, int(rows[-1]) + 1), channels, unit)
     x, flags = settings.preprocess.apply(recording)
     arrays = dataclasses.replace(arrays, x=x[rows], flags=flags[rows], notes=recording.notes)
     return _of_waveforms(arrays, recording, settings, [])
@@ -240,4 +249,5 @@ def _of_waveforms(
         doubts.append(
             f"{recording.name} is mostly flat, clipped, missing or noisy. {quality.verdict}"
         )
-    return Prepared(arrays=arrays, spec=spec, doubts=tuple(dict.fromkeys(doubts)))
+    told = tuple(dict.fromkeys(doubts))
+    return Prepared(arrays=arrays, spec=spec, doubts=told, units=recording.units)

@@ -2,10 +2,11 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +14,15 @@ from sleepjax.core import NO_SIGNAL, UNSCORED, InputError, InputSpec
 from sleepjax.core.config import from_dict
 from sleepjax.core.errors import require
 from sleepjax.core.files import read_versioned
+from sleepjax.core.stages import Classes
+from sleepjax.core.tables import dataframe
+from sleepjax.data.overview import night_row, store_html
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from sleepjax.data.preprocess import Preprocess
+    from sleepjax.io.scoring.codes import Codes
 
 STORE_VERSION = 1
 INDEX = "store.json"
@@ -56,6 +66,8 @@ class Store:
         Hash of the arrays, taken when they were written.
     cohorts : mapping of str to str
         Each person's cohort, where several stores were joined. Empty otherwise.
+    input_rows : ndarray, shape (n_rows,), or None
+        In what :meth:`from_arrays` returns, the epoch of its ``x`` that each row came from.
     """
 
     spec: InputSpec
@@ -70,13 +82,20 @@ class Store:
     digest: str = ""
     path: Path | None = None
     cohorts: Mapping[str, str] = field(default_factory=dict)
+    input_rows: np.ndarray | None = None
 
     @classmethod
     def open(cls, store: "str | Path | Store") -> "Store":
         """Map a store's folder into memory. A ``Store`` is returned as it is."""
         if isinstance(store, Store):
             return store
-        path = Path(store)
+        require(
+            isinstance(store, str | os.PathLike),
+            f"Expected a store or its folder, got {type(store).__name__}. Make one of arrays, a "
+            "DataFrame or mne.Epochs with sleepjax.Store.from_arrays(x, y, subjects=, sfreq=), "
+            "or of files with sleepjax.prepare.",
+        )
+        path = Path(store).expanduser()
         index = read_versioned(path / INDEX, "store", STORE_VERSION)
         try:
             nights = tuple(from_dict(Night, night) for night in index["nights"])
@@ -99,6 +118,103 @@ class Store:
             )
         except (LookupError, TypeError, AttributeError) as error:
             raise InputError(f"{path / INDEX} is damaged ({error!r}). Prepare it again.") from error
+
+    @classmethod
+    def from_arrays(
+        cls,
+        x: Any,
+        y: Any = None,
+        *,
+        subjects: Any = None,
+        sfreq: float | None = None,
+        nights: Any = None,
+        epoch_index: Any = None,
+        ch_names: Sequence[str] | None = None,
+        channels: str | Sequence[str] | None = None,
+        unit: str | None = None,
+        feature_names: Sequence[str] | None = None,
+        codes: "Codes" = None,
+        class_names: Classes = None,
+        preprocess: "str | Path | Mapping[str, Any] | Preprocess" = "default",
+        out: str | Path | None = None,
+        overwrite: bool = False,
+    ) -> "Store":
+        """Make a store of epochs that are in memory, preprocessed as ``prepare`` does files.
+
+        No epoch is dropped. Each night's rows are put together, nights in the order in which they
+        first appear, so the rows keep their order unless nights are interleaved. In any case, row
+        ``i`` is epoch ``store.input_rows[i]`` of ``x``. Networks read an epoch with its
+        neighbours: give each night's epochs in order of time, or else ``epoch_index``.
+
+        Parameters
+        ----------
+        x : array, mne.Epochs, DataFrame, or list of nights
+            Epochs of 30 s, with shape (n_epochs, n_samples), (n_epochs, n_channels, n_samples) or
+            (n_epochs, n_samples, n_channels); or without ``sfreq``, feature vectors with shape
+            (n_epochs, n_features). A list has one of these for each night, or anything that
+            :func:`~sleepjax.read_recording` takes. An epoch with NaN is flagged as missing.
+        y : array, shape (n_epochs,), optional
+            Names of stages, or 0 to 4 for W, N1, N2, N3 and REM; -1 or NaN is unscored. For a list
+            of nights it may be a list of such arrays, and for a DataFrame the name of a column, as
+            may the next three. ``mne.Epochs`` bring their own if their events name stages.
+        subjects : array, shape (n_epochs,), optional
+            Whose each epoch is, as numbers or names; for a list, whose each night is. Folds split
+            by this. By default there is one person, or one for each night of a list.
+        nights : array, shape (n_epochs,), optional
+            Tells a person's nights apart, since each night is filtered and scaled by itself.
+        epoch_index : array of int, shape (n_epochs,), optional
+            Each epoch's place in its night, if some were left out or they are shuffled.
+        sfreq : float, optional
+            The sampling rate of ``x`` in Hz. That of the store is set by ``preprocess``.
+        ch_names : sequence of str, optional
+            A label for each channel of an array, such as ``"C4-M1"``. By default all are EEG.
+        channels : str or sequence of str, optional
+            Those to keep. By default all, but of a file or a ``Raw`` only the best EEG.
+        unit : str, optional
+            ``"uV"``, ``"mV"`` or ``"V"``. By default MNE's, or inferred from the amplitude.
+        feature_names : sequence of str, optional
+            A name for each feature. By default a DataFrame's columns, or ``feature_0`` and so on.
+        codes : str or mapping, optional
+            What other numbers in ``y`` mean, as for :func:`~sleepjax.read_scoring`.
+        class_names : int or sequence of str, optional
+            The classes that ``y`` counts, if not the five stages: names, or 4, 3 or 2 for merged
+            stages. It is not needed if ``y`` holds names such as ``"NREM"`` or ``"Light"``.
+        preprocess : str, path, mapping or Preprocess
+            As for :func:`~sleepjax.prepare`; ``"none"`` neither filters nor scales. Feature
+            vectors are stored as they are.
+        out : path, optional
+            A new or empty folder to write the store to. By default it stays in memory.
+        overwrite : bool
+            Replace a store of other data in ``out``.
+
+        Returns
+        -------
+        Store
+            Its digest depends on the data alone, so a run on it can be resumed in a new process.
+
+        Examples
+        --------
+        >>> x = sj.read_recording("night.edf").data[: 20 * 3000].reshape(20, 3000)
+        >>> y, ids = ["W", "N1", "N2", "N3", "REM"] * 4, np.repeat(["ann", "bo"], 10)
+        >>> sj.Store.from_arrays(x, y, subjects=ids, sfreq=100)
+        <Store 2 people, 2 nights, 20 epochs; waveforms of EEG at 100 Hz>
+        """
+        from sleepjax.data.from_arrays import store_from_arrays
+
+        return store_from_arrays(
+            x,
+            {"y": y, "subjects": subjects, "nights": nights, "epoch_index": epoch_index},
+            sfreq=sfreq,
+            ch_names=ch_names,
+            channels=channels,
+            unit=unit,
+            feature_names=feature_names,
+            codes=codes,
+            class_names=class_names,
+            preprocess=preprocess,
+            out=out,
+            overwrite=overwrite,
+        )
 
     @classmethod
     def of_night(
@@ -170,6 +286,20 @@ class Store:
         """A short hash that changes with the data or with the selection."""
         nights = [(night.name, night.subject, night.start, night.stop) for night in self.nights]
         return hashlib.sha256(repr((self.digest, nights)).encode()).hexdigest()[:16]
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """Make a table of the nights. It needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each night: ``night``, ``subject``, any ``cohort``, ``n_epochs``, and how many
+            epochs are in each class, ``unscored``, and ``rejected`` for want of a signal.
+        """
+        return dataframe([night_row(self, night) for night in self.nights])
+
+    def _repr_html_(self) -> str:
+        return store_html(self)
 
     def _require_known(self, kind: str, wanted: set[str], known: Iterable[str]) -> None:
         unknown = ", ".join(sorted(map(str, wanted - set(known))))

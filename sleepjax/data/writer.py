@@ -4,8 +4,8 @@ import hashlib
 import json
 import os
 import shutil
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -134,22 +134,19 @@ class StoreWriter:
             f"{night.name} does not have the arrays of the nights before it.",
         )
         require(night.name not in self._names, f"Two nights have the same name, {night.name!r}.")
-        digest = hashlib.sha256()
         mode = "ab" if self.entries else "wb"
         if not self.entries:
             (self.work / _JOURNAL).unlink(missing_ok=True)
         for name, array in columns.items():
-            content = np.ascontiguousarray(array).data
-            digest.update(content)
             with self._file(name).open(mode) as file:
-                file.write(content)
+                file.write(np.ascontiguousarray(array).data)
         entry = {
             "name": night.name,
             "subject": night.subject,
             "notes": night.notes,
             "n_rows": len(night.x),
             "bytes": {name: array.nbytes for name, array in columns.items()},
-            "digest": digest.hexdigest(),
+            "digest": _digest(columns),
             "arrays": arrays,
             "spec": to_dict(spec),
             "origin": origin,
@@ -159,32 +156,30 @@ class StoreWriter:
         self.entries.append(entry)
         self._names.add(night.name)
 
+    def index(self, **description: Any) -> dict[str, Any]:
+        """What the store's index would say of the nights so far, with ``description`` added."""
+        nights, digest = _catalog(self.entries)
+        first = self.entries[0]
+        about = {"digest": digest, "arrays": first["arrays"], "nights": nights}
+        return dict(to_dict({"spec": first["spec"], **description, **about}))
+
+    def discard(self) -> None:
+        """Forget the nights so far, so that nothing of them is left in the folder."""
+        (self.work / _JOURNAL).unlink(missing_ok=True)
+
     def finish(self, **description: Any) -> Store:
         """Move the arrays into place and write the index, with ``description`` added to it."""
         require(self.entries, f"There is no night to write to {self.folder}.")
-        first = self.entries[0]
-        stops = np.cumsum([entry["n_rows"] for entry in self.entries]).tolist()
-        nights = [
-            Night(name=e["name"], subject=e["subject"], start=start, stop=stop, notes=e["notes"])
-            for e, start, stop in zip(self.entries, [0, *stops], stops, strict=False)
-        ]
-        digests = "".join(entry["digest"] for entry in self.entries)
-        index = {
-            "spec": first["spec"],
-            **description,
-            "digest": hashlib.sha256(digests.encode()).hexdigest(),
-            "arrays": first["arrays"],
-            "nights": nights,
-        }
+        index = self.index(**description)
         replaced = (self.existing() or {}).get("arrays", ())
         (self.folder / INDEX).unlink(missing_ok=True)
         for name in filter(str.isidentifier, replaced):
             (self.folder / f"{name}.bin").unlink(missing_ok=True)
-        for name in first["arrays"]:
+        for name in index["arrays"]:
             with self._file(name).open("rb+") as file:
                 os.fsync(file.fileno())
             self._file(name).replace(self.folder / f"{name}.bin")
-        write_versioned(self.folder / INDEX, "store", STORE_VERSION, to_dict(index))
+        write_versioned(self.folder / INDEX, "store", STORE_VERSION, index)
         (self.work / _JOURNAL).unlink()
         return Store.open(self.folder)
 
@@ -209,6 +204,41 @@ def write_store(
         for night in nights:
             writer.append(night, spec)
         return writer.finish(preprocessing=preprocessing or {}, simulated=simulated)
+
+
+def hold_store(nights: Iterable[NightArrays], spec: InputSpec, **fields: Any) -> Store:
+    """The store that :func:`write_store` would write, digest and all, but in memory."""
+    entries, parts = [], defaultdict(list)
+    for night in nights:
+        columns = night.columns()
+        _check(night, columns, spec)
+        about = {"name": night.name, "subject": night.subject, "notes": night.notes}
+        entries.append({**about, "n_rows": len(night.x), "digest": _digest(columns)})
+        for name, array in columns.items():
+            parts[name].append(array)
+    arrays = {name: np.concatenate(each) for name, each in parts.items()}
+    for array in arrays.values():
+        array.flags.writeable = False  # The digest must stay true.
+    listed, digest = _catalog(entries)
+    own = {name: arrays.pop(name) for name in ("x", "y", "flags", "epoch_index")}
+    return Store(spec=spec, nights=listed, digest=digest, annotations=arrays, **own, **fields)
+
+
+def _digest(columns: Mapping[str, np.ndarray]) -> str:
+    digest = hashlib.sha256()
+    for array in columns.values():
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
+
+
+def _catalog(entries: Sequence[Mapping[str, Any]]) -> tuple[tuple[Night, ...], str]:
+    """Where the rows of each night are, and a hash of them all."""
+    stops = np.cumsum([entry["n_rows"] for entry in entries]).tolist()
+    nights = tuple(
+        Night(name=e["name"], subject=e["subject"], start=start, stop=stop, notes=e["notes"])
+        for e, start, stop in zip(entries, [0, *stops], stops, strict=False)
+    )
+    return nights, hashlib.sha256("".join(e["digest"] for e in entries).encode()).hexdigest()
 
 
 def _check(night: NightArrays, columns: Mapping[str, np.ndarray], spec: InputSpec) -> None:

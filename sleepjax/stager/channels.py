@@ -16,6 +16,7 @@ from sleepjax.data.quality import least_harmed
 from sleepjax.inference.model import TrainedModel
 from sleepjax.io.recordings.channels import channels_by_type, find_channel
 from sleepjax.io.recordings.labels import channel_kind, parse_label
+from sleepjax.io.recordings.memory import is_path, is_raw
 from sleepjax.io.recordings.read import open_source, read_recording
 
 Channels = str | Sequence[str] | float | None
@@ -158,5 +159,5 @@ def _usual(
         for name in spec.ch_names:
             find_channel(opened, name)
         return spec.ch_names
-    chosen_already = isinstance(source, Recording | np.ndarray)
+    chosen_already = not (is_path(source) or is_raw(source))
     return opened.labels if chosen_already and len(opened.labels) == len(spec.ch_names) else None

@@ -29,20 +29,30 @@ def open_raw(raw: Any, name: str | None = None) -> Source:
     name = name or str(next(filter(None, raw.filenames), "Raw"))
     signals = tuple(
         Signal(
-            label=label,
+            **about,
             sfreq=float(raw.info["sfreq"]),
             n_times=int(raw.n_times),
-            unit="V" if raw.info["chs"][i]["unit"] == _VOLTS else "",
             load=functools.partial(_load, raw, i, name),
-            typed_eeg=kind == "eeg",
-            bad=label in raw.info["bads"] or kind in ("stim", "eog", "emg", "ecg"),
         )
-        for i, (label, kind) in enumerate(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+        for i, about in enumerate(describe_channels(raw))
     )
     start = raw.info["meas_date"]
     if start is not None:
         start = start.replace(tzinfo=None) + timedelta(seconds=float(raw.first_time))
     return Source(name=name, signals=signals, start=start)
+
+
+def describe_channels(held: Any) -> tuple[dict[str, Any], ...]:
+    """What a ``Raw`` or ``Epochs`` says of each channel, as fields of its ``Signal``."""
+    return tuple(
+        {
+            "label": channel["ch_name"],
+            "unit": "V" if channel["unit"] == _VOLTS else "",
+            "typed_eeg": kind == "eeg",
+            "bad": channel["ch_name"] in held.info["bads"] or kind in ("stim", "eog", "emg", "ecg"),
+        }
+        for channel, kind in zip(held.info["chs"], held.get_channel_types(), strict=True)
+    )
 
 
 def _load(raw: Any, index: int, name: str) -> np.ndarray:

@@ -6,7 +6,6 @@ import functools
 import itertools
 import numbers
 import operator
-import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,12 +16,20 @@ from sleepjax.core import InputError, Recording
 from sleepjax.core.errors import require, warn
 from sleepjax.core.filtering import bridge, resample, runs
 from sleepjax.core.liveness import pick_live
-from sleepjax.io.recordings.arrays import open_array, open_recording
 from sleepjax.io.recordings.channels import Pick, eeg_candidates, find_channel
 from sleepjax.io.recordings.dreem import open_dreem
 from sleepjax.io.recordings.edf import is_edf, open_edf
 from sleepjax.io.recordings.labels import channel_kind
-from sleepjax.io.recordings.mne_raw import open_raw, open_with_mne
+from sleepjax.io.recordings.memory import (
+    OWN_FACTS,
+    is_described,
+    is_pair,
+    is_path,
+    open_in_memory,
+    unpair,
+    unrated_labels,
+)
+from sleepjax.io.recordings.mne_raw import open_with_mne
 from sleepjax.io.recordings.source import MAX_SFREQ, Signal, Source, check_size
 from sleepjax.io.recordings.text import samples
 from sleepjax.io.recordings.units import MICROVOLTS, require_unit, settle_unit
@@ -50,18 +57,24 @@ def read_recording(
 
     Parameters
     ----------
-    source : path, mne.io.Raw, array or Recording
-        EDF, EDF+, BDF, ``.rec``, Dreem's HDF5, samples in CSV or text, or any file that MNE reads.
-        An array has shape (n_times,) or two axes, of which the longer is time.
+    source : path, mne.io.Raw, mne.Epochs, array, (array, rate), DataFrame, Series or Recording
+        A file is EDF, EDF+, BDF, ``.rec``, Dreem's HDF5, samples in CSV or text, or any that MNE
+        reads. An array is continuous, with shape (n_times,) or two axes of which the longer is
+        time; or it is cut into epochs of 30 s, with shape (n_epochs, n_samples) or with channels
+        before or after the samples. A DataFrame has a row for each sample and a column for each
+        channel, and its times, in a column or the index, give the rate; or it has a row for each
+        epoch. Dropped epochs and missing times become gaps. Every function that takes a recording
+        takes all of these.
     channels : str or sequence of str, optional
         Matched across case, prefixes, A1/M1 and reference suffixes, or derived from single
         electrodes. By default, the best EEG. After an array, a number here is its ``sfreq``.
     unit : str, optional
         ``"uV"``, ``"mV"`` or ``"V"``, in place of what the source says. By default, a blank or
         implausible unit is inferred from the amplitude.
-    sfreq, ch_names : optional
-        An array's sampling rate in Hz, and its channels' labels. Samples in text may be given a
-        rate too.
+    sfreq : float, optional
+        The sampling rate in Hz of an array, or of a table or text file without times.
+    ch_names : sequence of str, optional
+        A label for each channel of an array. By default they are all taken for EEG.
 
     Returns
     -------
@@ -73,6 +86,8 @@ def read_recording(
     >>> eeg = np.random.default_rng(0).normal(0, 20, 9000)
     >>> read_recording(eeg, 100)
     <Recording array: EEG; 100 Hz; 3 epochs>
+    >>> read_recording(eeg.reshape(3, 3000), sfreq=100, ch_names=["C4-M1"])
+    <Recording array: C4-M1; 100 Hz; 3 epochs>
     """
     wanted: Any = channels
     if isinstance(channels, numbers.Real):
@@ -88,24 +103,32 @@ def read_recording(
 
 
 def list_channels(source: Any) -> tuple[str, ...]:
-    """The labels of a recording's signals, without reading the signals."""
-    is_array = isinstance(source, np.ndarray | list | tuple)
-    return open_source(source, 1.0 if is_array else None).labels
+    """List a recording's signals without reading them.
+
+    Parameters
+    ----------
+    source : path or recording in memory
+        Anything that :func:`read_recording` takes. An array needs no rate here.
+
+    Returns
+    -------
+    tuple of str
+        The label of each signal, in the source's order.
+    """
+    if is_described(source) or is_pair(source):
+        return open_source(source).labels
+    return unrated_labels(source)
 
 
 def open_source(
     source: Any, sfreq: float | None = None, ch_names: Sequence[str] | None = None
 ) -> Source:
-    is_path, is_raw = isinstance(source, str | os.PathLike), hasattr(source, "first_samp")
-    if not (is_path or is_raw or isinstance(source, Recording)):
-        return open_array(source, sfreq, ch_names)
-    is_text = is_path and Path(source).suffix.lower() in samples.SUFFIXES
-    require(
-        (sfreq is None or is_text) and ch_names is None,
-        "sfreq and ch_names describe an array. A file, a Raw or a Recording has its own.",
-    )
-    if not is_path:
-        return open_raw(source) if is_raw else open_recording(source)
+    """The one way in for whatever stands for a recording. No signal of a file is read yet."""
+    source, sfreq = unpair(source, sfreq)
+    if not is_path(source):
+        return open_in_memory(source, sfreq, ch_names)
+    is_text = Path(source).suffix.lower() in samples.SUFFIXES
+    require((sfreq is None or is_text) and ch_names is None, OWN_FACTS)
     path = Path(source).expanduser()
     reader = READERS.get(path.suffix.lower())
     try:

@@ -24,7 +24,7 @@ _UNNAMED = re.compile(r"(?:exg |raw )?(?:exg|raw|ch|chan|channel|signal|value|am
 _FILE_NAME = re.compile(r"\.[A-Za-z](?:[A-Za-z]|5)")
 _FEWEST_ROWS = 300
 """An epoch at the slowest rate."""
-_MOST_CODES = 12
+MOST_CODES = 12
 """A column with no more values than this may hold stages."""
 
 
@@ -46,10 +46,10 @@ def open_text(path: Path, sfreq: float | None = None) -> Source:
         Signal(
             label=label,
             sfreq=timing.sfreq,
-            n_times=timing.n_rows + sum(n for _, n in timing.gaps),
+            n_times=timing.n_times,
             unit=facts.unit_in(label) or facts.stated_unit(table.preamble),
             load=functools.partial(_load, table, timing, column),
-            typed_eeg=bool(_UNNAMED.fullmatch(fold(label))),
+            typed_eeg=is_unnamed(label),
         )
         for column, label in zip(table.signals, _labels(table), strict=True)
     )
@@ -62,13 +62,18 @@ def open_text(path: Path, sfreq: float | None = None) -> Source:
     )
 
 
+def is_unnamed(label: str) -> bool:
+    """Whether ``label`` says only that its column is a channel, which is then taken for EEG."""
+    return bool(_UNNAMED.fullmatch(fold(label)))
+
+
 def holds_samples(path: Path) -> bool:
     """Whether a text file begins as a recording does, and not as a scoring or a list of nights."""
     try:
         if path.suffix.lower() not in SUFFIXES or not path.is_file():
             return False
         head = list(islice(lines(path), 2 * _FEWEST_ROWS))
-        if len(head) < _FEWEST_ROWS or len(set(head)) <= _MOST_CODES:
+        if len(head) < _FEWEST_ROWS or len(set(head)) <= MOST_CODES:
             return False
         if all(_FILE_NAME.search(line) for line in head[-20:] if line.strip()):
             return False
@@ -84,7 +89,7 @@ def holds_samples(path: Path) -> bool:
             return False
         if any(map(facts.is_scoring, table.headings)) and duration_s(open_text(path)) < EPOCH_S:
             return False
-        return any(len(set(_first(table, column))) > _MOST_CODES for column in eeg[:4])
+        return any(len(set(_first(table, column))) > MOST_CODES for column in eeg[:4])
     except (InputError, OSError):
         return False
 
@@ -108,12 +113,4 @@ def _load(table: Table, timing: Timing, column: int) -> np.ndarray:
         for at, cells in table.blocks(column)
     ]
     require(sum(map(len, blocks)) == timing.n_rows, f"{name} changed while it was read. Try again.")
-    x = np.concatenate(blocks)
-    if not timing.gaps:
-        return x
-    rows, missing = np.transpose(timing.gaps)
-    late = np.zeros(len(x), np.int64)
-    late[rows] = missing
-    out = np.full(len(x) + missing.sum(), np.nan, np.float32)
-    out[np.arange(len(x)) + np.cumsum(late)] = x
-    return out
+    return timing.with_gaps(np.concatenate(blocks))

@@ -44,6 +44,21 @@ class Timing:
     notes: tuple[str, ...] = ()
     damage: tuple[str, ...] = ()
 
+    @property
+    def n_times(self) -> int:
+        return self.n_rows + sum(n for _, n in self.gaps)
+
+    def with_gaps(self, x: np.ndarray) -> np.ndarray:
+        """A column's ``n_rows`` samples as ``n_times``, with NaN for those that are missing."""
+        if not self.gaps:
+            return x
+        rows, missing = np.transpose(self.gaps)
+        late = np.zeros(len(x), np.int64)
+        late[rows] = missing
+        out = np.full(self.n_times, np.nan, np.float32)
+        out[np.arange(len(x)) + np.cumsum(late)] = x
+        return out
+
 
 def find_timing(table: Table, stated: float | None) -> Timing:
     """Go through the rows once. A rate in Hz that is ``stated`` must agree with their times."""
@@ -80,6 +95,25 @@ def _find_timing(table: Table, stated: float | None, version: object) -> Timing:
     steps *= unit_s
     start = clock.start if table.stamped else _start(first * unit_s, unit_s)
     return _from_steps(steps, line[1:], stated, start, name)
+
+
+def timing_of(
+    times: np.ndarray,
+    unit_s: float | None,
+    stated: float | None,
+    name: str,
+    start: datetime | None = None,
+) -> Timing:
+    """The timing of rows in memory. Their ``times`` are in ``unit_s`` seconds, if that is known."""
+    steps, remedy = np.diff(times), "Give sfreq in Hz."
+    require(np.isfinite(steps).all(), f"{name} has times that are not finite. Correct them.")
+    require(steps.any() or stated, f"{name}: every row has the same time. {remedy}")
+    unit_s = unit_s or _unit(steps, stated, name, remedy)
+    if stated and not (unit_s and steps.any()):
+        return Timing(sfreq=stated, n_rows=len(times))
+    assert unit_s
+    start = start or _start(float(times[0]) * unit_s, unit_s)
+    return _from_steps(steps * unit_s, np.arange(1, len(times)), stated, start, name, "row")
 
 
 def _by_count(table: Table, sfreq: float) -> Timing:
@@ -139,7 +173,9 @@ class _Clock:
         return self._days[date] + seconds - zone
 
 
-def _unit(steps: np.ndarray, stated: float | None, name: str) -> float | None:
+def _unit(
+    steps: np.ndarray, stated: float | None, name: str, remedy: str = _STATE_IT
+) -> float | None:
     """Seconds in the unit of bare times; None if they only count the samples."""
     if not steps.any():
         return None
@@ -148,7 +184,7 @@ def _unit(steps: np.ndarray, stated: float | None, name: str) -> float | None:
     if np.mean(steps == 1) > 0.9:
         require(
             stated,
-            f"{name}: its times rise by 1, and may count samples or milliseconds. {_STATE_IT}",
+            f"{name}: its times rise by 1, and may count samples or milliseconds. {remedy}",
         )
         return None
     if stated:
@@ -185,7 +221,12 @@ def _mean_step(steps: np.ndarray, is_gap: np.ndarray) -> float:
 
 
 def _from_steps(
-    steps: np.ndarray, line: np.ndarray, stated: float | None, start: datetime | None, name: str
+    steps: np.ndarray,
+    line: np.ndarray,
+    stated: float | None,
+    start: datetime | None,
+    name: str,
+    row: str = "line",
 ) -> Timing:
     """``steps`` are the seconds from each row to the next, which is on ``line``."""
     steps[np.abs(steps + DAY_S) < 6 * _HOUR_S] += DAY_S  # midnight, in times without dates
@@ -196,14 +237,14 @@ def _from_steps(
     longest, damage = _longest_step(steps, 1.0), []
     for i in np.flatnonzero(np.abs(np.abs(steps) - _HOUR_S) < max(longest, 0.1))[:2]:
         damage.append(
-            f"{name}, line {line[i]}: the clock goes {'back' if steps[i] < 0 else 'forward'} by "
+            f"{name}, {row} {line[i]}: the clock goes {'back' if steps[i] < 0 else 'forward'} by "
             "exactly an hour. That was taken for daylight saving, and the samples as continuous."
         )
         steps[i] -= np.sign(steps[i]) * _HOUR_S
     back = steps < -longest / 2
     require(
         not back.any(),
-        f"{name}, line {line[np.argmax(back)]}: the time goes back by "
+        f"{name}, {row} {line[np.argmax(back)]}: the time goes back by "
         f"{-steps[np.argmax(back)]:.3g} s. Correct it, or sort the rows by time.",
     )
     is_gap = steps > longest
@@ -228,7 +269,7 @@ def _from_steps(
     missing = np.rint(steps[is_gap] * sfreq - 1).astype(np.int64)
     require(
         missing.sum() <= min(MAX_GAP_SAMPLES, 1000 * n_rows),
-        f"{name}, line {line[np.argmax(steps)]}: the time jumps by {steps.max():.3g} s. Correct "
+        f"{name}, {row} {line[np.argmax(steps)]}: the time jumps by {steps.max():.3g} s. Correct "
         "it, or export each night as a file of its own.",
     )
     notes = [] if sfreq == stated else [f"The times of the samples give a rate of {sfreq:.6g} Hz."]

@@ -1,5 +1,6 @@
 """Plain data that every layer shares, and the error types."""
 
+from sleepjax.core.allocator import keep_freed_memory
 from sleepjax.core.errors import (
     InputError,
     SleepjaxError,
@@ -27,4 +28,5 @@ __all__ = [
     "SleepjaxWarning",
     "Stage",
     "TrainingError",
+    "keep_freed_memory",
 ]

@@ -26,6 +26,20 @@ def domain_loss(
 
     The discriminator minimises it with the source first. Swapping the domains inverts the
     labels, which gives the loss that the encoder minimises.
+
+    Parameters
+    ----------
+    ones : array of shape (n, ...)
+        The discriminator's logits for the domain that is labelled 1.
+    zeros : array of shape (m, ...)
+        Its logits for the domain that is labelled 0.
+    ones_mask, zeros_mask : bool array or None
+        False where a logit takes no part. Each has the shape of its logits.
+
+    Returns
+    -------
+    scalar array
+        The loss in nats.
     """
     sides = (-ones, ones_mask), (zeros, zeros_mask)
     total = count = jnp.zeros(())
@@ -44,6 +58,16 @@ def similarity_penalty(
 
     The sum is linear in either matrix once the signs are known, which gives the value and both
     gradients without storing the product (55 MB in the paper).
+
+    Parameters
+    ----------
+    first, second : array of shape (d, classes)
+        The kernels of two linear classifiers on the same ``d`` features.
+
+    Returns
+    -------
+    scalar array
+        The L1 norm of their product.
     """
     a, b = jax.lax.stop_gradient((first, second))
     a_slope, b_slope = jax.lax.platform_dependent(a, b, cpu=_slopes_in_blocks, default=_slopes)
@@ -79,7 +103,20 @@ def consistency(
     student: Float[Array, "*batch classes"],
     mask: Bool[Array, "*batch"] | None = None,
 ) -> Float[Array, ""]:
-    """Mean KL(teacher ‖ student), from their logits. The teacher gets no gradient."""
+    """Mean KL(teacher ‖ student), from their logits. The teacher gets no gradient.
+
+    Parameters
+    ----------
+    teacher, student : array of shape (..., classes)
+        Logits for the same epochs.
+    mask : bool array or None
+        False where an epoch takes no part.
+
+    Returns
+    -------
+    scalar array
+        The divergence in nats.
+    """
     log_p, log_q = jax.nn.log_softmax(jax.lax.stop_gradient(teacher)), jax.nn.log_softmax(student)
     return masked_mean(optax.losses.kl_divergence_with_log_targets(log_q, log_p), mask)
 
@@ -92,10 +129,30 @@ def virtual_adversarial(
     radius: float,
     mask: Bool[Array, "b p"] | None = None,
 ) -> Float[Array, ""]:
-    """How far ``logits = predict(x)`` move under the worst small change to each row of ``x``.
+    """How far predictions move under the worst small change to the input (Miyato et al. 2018).
 
-    The direction comes from one power iteration. ``radius`` is the change's root mean square, in
-    standard deviations of each channel or feature, so that it does not depend on their units.
+    The direction of each row's change comes from one power iteration.
+
+    Parameters
+    ----------
+    predict : function
+        Maps an input like ``x`` to logits. It should drop the same units on every call.
+    x : array of shape (b, ..., c)
+        The clean input, with channels or features last.
+    logits : array of shape (b, p, classes)
+        ``predict(x)``, which gets no gradient.
+    key : PRNG key
+        Draws the direction that the iteration starts from.
+    radius : float
+        The change's root mean square, in standard deviations of each channel or feature, so that it
+        does not depend on their units.
+    mask : bool array of shape (b, p) or None
+        False where a prediction takes no part.
+
+    Returns
+    -------
+    scalar array
+        The mean KL divergence from the clean predictions to the changed ones, in nats.
     """
     spread = radius * x.reshape(-1, x.shape[-1]).std(0)
 

@@ -10,7 +10,20 @@ from sleepjax.losses.precision import full_precision
 
 
 def masked_mean(values: Float[Array, "..."], mask: Num[Array, "..."] | None) -> Float[Array, ""]:
-    """Mean of ``values`` weighted by ``mask``; 0 if the mask is empty."""
+    """The weighted mean of an array, in which a masked value has no effect even if it is NaN.
+
+    Parameters
+    ----------
+    values : array
+        Of any shape.
+    mask : array or None
+        A weight or a bool for each value. None weighs them equally.
+
+    Returns
+    -------
+    scalar array
+        The mean, or 0 if every weight is 0.
+    """
     if mask is None:
         return values.mean()
     total = jnp.sum(jnp.where(mask > 0, values * mask, 0.0))
@@ -28,8 +41,29 @@ def cross_entropy(
 ) -> Float[Array, ""]:
     """Mean cross-entropy over the scored epochs.
 
-    ``y`` holds classes, with -1 for unscored, or probabilities, all zero for unscored.
-    Class weights give a weighted mean, as in PyTorch.
+    Parameters
+    ----------
+    logits : array of shape (..., classes)
+        Scores before the softmax.
+    y : array of shape (...) or (..., classes)
+        Classes, with -1 for unscored; or probabilities, all zero for unscored.
+    mask : array or None
+        A weight or a bool for each epoch, in the shape of ``logits`` without its last axis.
+    class_weights : sequence of float or None
+        One for each class. They give a weighted mean, as in PyTorch.
+    smoothing : float
+        Label smoothing: the share of each label that is spread evenly over the classes.
+
+    Returns
+    -------
+    scalar array
+        The loss in nats, or 0 if no epoch is scored.
+
+    Examples
+    --------
+    >>> logits, y = np.zeros((3, 5)), np.array([2, 4, -1])
+    >>> round(float(sj.losses.cross_entropy(logits, y)), 3)  # log 5
+    1.609
     """
     n_classes = logits.shape[-1]
     targets = y if y.ndim == logits.ndim else jax.nn.one_hot(y, n_classes)
@@ -43,6 +77,19 @@ def cross_entropy(
 def entropy(
     logits: Float[Array, "*batch classes"], mask: Num[Array, "*batch"] | None = None
 ) -> Float[Array, ""]:
-    """Mean entropy of the predictions, in nats."""
+    """Mean entropy of the predictions, in nats.
+
+    Parameters
+    ----------
+    logits : array of shape (..., classes)
+        Scores before the softmax.
+    mask : array or None
+        A weight or a bool for each epoch, in the shape of ``logits`` without its last axis.
+
+    Returns
+    -------
+    scalar array
+        From 0, for certainty, to the log of the number of classes.
+    """
     log_p = jax.nn.log_softmax(logits)
     return masked_mean(-jnp.sum(jnp.exp(log_p) * log_p, -1), mask)

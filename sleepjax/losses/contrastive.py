@@ -30,11 +30,20 @@ def supervised_contrastive(
 
     Parameters
     ----------
-    z, y
-        The embeddings of all views, and their labels. Rows labelled -1 take no part.
+    z : array of shape (n, d)
+        The embeddings of all views, each of length 1.
+    y : int array of shape (n,)
+        Their labels. Rows labelled -1 take no part.
+    temperature : float
+        τ, which divides the cosine similarities.
     denominator : {"all", "negatives"}
         All other rows, as in SleePyCo, or only those of other classes, as in MSMS, where the
         loss can fall below zero. An anchor with no positive or no denominator is skipped.
+
+    Returns
+    -------
+    scalar array
+        The mean over the anchors, in nats.
     """
     chex.assert_shape(y, z.shape[:1])
     similarity = (z / temperature) @ z.T

@@ -19,6 +19,20 @@ def mmd(
 
     The kernel is the sum of exp(−‖x − y‖² / (2ʳσ²)) for r = −2…2, where σ² is the mean squared
     distance between distinct rows of the pooled set, and carries no gradient.
+
+    Parameters
+    ----------
+    a : array of shape (n, d)
+        One domain's vectors.
+    b : array of shape (m, d)
+        The other's.
+    a_mask, b_mask : bool array of shape (n,) and (m,), or None
+        False where a row takes no part.
+
+    Returns
+    -------
+    scalar array
+        MMD², which is 0 for equal sets.
     """
     return _mmd_by_group(a, b, _weights(a, a_mask), _weights(b, b_mask))[0]
 
@@ -33,8 +47,23 @@ def local_mmd(
 ) -> Float[Array, ""]:
     """DSAN's :func:`mmd` within each class, with target rows weighted by their probabilities.
 
-    It is the mean over the classes that are both among ``y`` and predicted for some target row.
-    Source rows labelled -1 take no part, and ``probabilities`` carries no gradient.
+    Parameters
+    ----------
+    source : array of shape (n, d)
+        The source's features.
+    target : array of shape (m, d)
+        The target's features.
+    y : int array of shape (n,)
+        The source's labels. Rows labelled -1 take no part.
+    probabilities : array of shape (m, classes)
+        The predictions for the target, which carry no gradient.
+    target_mask : bool array of shape (m,) or None
+        False where a target row takes no part.
+
+    Returns
+    -------
+    scalar array
+        The mean over the classes that are both among ``y`` and predicted for some target row.
     """
     n_classes, kept = probabilities.shape[-1], _weights(target, target_mask)
     labels = jax.nn.one_hot(y, n_classes)
@@ -53,6 +82,20 @@ def coral(
     """Deep CORAL's ‖Cov(a) − Cov(b)‖² / 4d², in the Frobenius norm.
 
     Wide vectors go through their Gram matrices, so that no d × d matrix is made.
+
+    Parameters
+    ----------
+    a : array of shape (n, d)
+        One domain's vectors.
+    b : array of shape (m, d)
+        The other's.
+    a_mask, b_mask : bool array of shape (n,) and (m,), or None
+        False where a row takes no part.
+
+    Returns
+    -------
+    scalar array
+        The distance between the unbiased covariances.
     """
     a, b, width = _deviations(a, a_mask), _deviations(b, b_mask), a.shape[1]
     if width <= len(a) + len(b):

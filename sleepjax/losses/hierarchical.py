@@ -14,6 +14,11 @@ def hierarchical_contrastive(
 
     Each term is averaged over the scales that repeated max pooling by two gives, down to one step.
 
+    Parameters
+    ----------
+    views : array of shape (n, 2, t, d)
+        Two views of each of ``n`` epochs, with a vector for each of ``t`` time steps.
+
     Returns
     -------
     sample, observation

@@ -17,6 +17,18 @@ def irm_penalty(logits: Float[Array, "g n classes"], y: Int[Array, "g n"]) -> Fl
     The slope of the cross-entropy in a factor on the logits is taken, at 1, over a domain's even
     rows and over its odd rows. Their product estimates its square without bias, and so can be
     negative. This is the mean over the domains. Rows labelled -1 take no part.
+
+    Parameters
+    ----------
+    logits : array of shape (g, n, classes)
+        Scores of ``n`` epochs from each of ``g`` domains.
+    y : int array of shape (g, n)
+        Their labels.
+
+    Returns
+    -------
+    scalar array
+        The IRMv1 penalty.
     """
     chex.assert_shape(y, logits.shape[:2])
     errors = jax.nn.softmax(logits) - jax.nn.one_hot(y, logits.shape[-1])
@@ -30,6 +42,18 @@ def epoch_alignment(z: Float[Array, "g n d"], mask: Bool[Array, "g n"]) -> Float
     """SleepDG's mean squared differences of means and of covariances, summed over domain pairs.
 
     Wide vectors go through their Gram matrix, so that no d × d matrix is made.
+
+    Parameters
+    ----------
+    z : array of shape (g, n, d)
+        The features of ``n`` epochs from each of ``g`` domains.
+    mask : bool array of shape (g, n)
+        False where an epoch takes no part.
+
+    Returns
+    -------
+    scalar array
+        The sum of the two terms.
     """
     (g, n, d), kept = z.shape, mask[..., None]
     count = kept.sum(1, keepdims=True)
@@ -50,6 +74,18 @@ def sequence_alignment(z: Float[Array, "g b l d"], mask: Bool[Array, "g b l"]) -
     A domain's pattern is the l × l matrix of Pearson correlations between epochs, averaged over
     its ``b`` sequences. This is the mean squared Frobenius distance over pairs of domains, in
     the entries that every domain has.
+
+    Parameters
+    ----------
+    z : array of shape (g, b, l, d)
+        The features of ``b`` sequences of ``l`` epochs from each of ``g`` domains.
+    mask : bool array of shape (g, b, l)
+        False where an epoch takes no part.
+
+    Returns
+    -------
+    scalar array
+        The distance, which is 0 for a single domain.
     """
     z = unit(z - z.mean(-1, keepdims=True)) * mask[..., None]
     count = jnp.sum(mask[..., None] & mask[..., None, :], 1)

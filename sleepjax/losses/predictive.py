@@ -25,11 +25,20 @@ def info_nce(
 
     Parameters
     ----------
-    mask
+    predictions : array of shape (..., n, d)
+        What is predicted of each target. Leading axes count groups.
+    targets : array of shape (..., n, d)
+        The true vectors, row for row.
+    mask : bool array of shape (..., n) or None
         The predictions that count. One with no negative is skipped too.
-    negatives
-        How many times target ``j`` is a negative of prediction ``i``. By default, each other
-        row that ``mask`` keeps is one once.
+    negatives : array of shape (..., n, n) or None
+        How many times target ``j`` is a negative of prediction ``i``. By default, each other row
+        that ``mask`` keeps is one once.
+
+    Returns
+    -------
+    scalar array
+        The mean over the predictions, in nats.
     """
     chex.assert_equal_shape_suffix([predictions, targets], 2)
     n = predictions.shape[-2]

@@ -23,6 +23,22 @@ def proxy_contrastive(
 
     Other proxies are not negatives, nor are rows at a right angle or more. Rows labelled -1 take
     no part.
+
+    Parameters
+    ----------
+    z : array of shape (n, d)
+        Embeddings of length 1.
+    proxies : array of shape (classes, d)
+        A vector of length 1 for each class.
+    y : int array of shape (n,)
+        The embeddings' labels.
+    scale : float
+        The factor on the cosines: an inverse temperature.
+
+    Returns
+    -------
+    scalar array
+        The mean over the labelled rows, in nats.
     """
     chex.assert_shape(y, z.shape[:1])
     own = jnp.sum(z * (jax.nn.one_hot(y, len(proxies)) @ proxies), -1, keepdims=True)

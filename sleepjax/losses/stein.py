@@ -41,6 +41,18 @@ def stein_score(z: Float[Array, "*groups n d"], ridge: float = 0.01) -> Float[Ar
     only when ``d`` is large (tens or more). It is solved by LU, since two equal views make it
     too nearly singular for a Cholesky factor. For the same reason the ridge is raised to
     :data:`LEAST_RIDGE`, which the default meets at kernel widths above 0.17.
+
+    Parameters
+    ----------
+    z : array of shape (..., n, d)
+        Samples of q, each of length 1. Leading axes count groups, such as people.
+    ridge : float
+        η, which is added to the diagonal of the kernel matrix.
+
+    Returns
+    -------
+    array of shape (..., n, d)
+        The score at each sample.
     """
     z = jax.lax.stop_gradient(z.astype(jnp.float32))
     similarity = z @ z.mT
@@ -67,5 +79,18 @@ def _solve_in_turn(matrices: Array, sides: Array) -> Array:
 
 
 def stein_entropy(z: Float[Array, "*groups n d"], ridge: float = 0.01) -> Float[Array, "*groups"]:
-    """A stand-in for each group's entropy: its gradient is the entropy's, its value is not."""
+    """A stand-in for each group's entropy: its gradient is the entropy's, its value is not.
+
+    Parameters
+    ----------
+    z : array of shape (..., n, d)
+        Embeddings of length 1. Leading axes count groups, such as people.
+    ridge : float
+        η of :func:`stein_score`.
+
+    Returns
+    -------
+    array
+        One value for each group.
+    """
     return -jnp.sum(stein_score(z, ridge) * z, -1).mean(-1)

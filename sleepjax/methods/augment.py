@@ -26,24 +26,28 @@ class Augmentation:
 
     Attributes
     ----------
+    probability : float
+        The chance of each change to a waveform, for each epoch. Feature vectors always change.
     scale : (float, float) or None
         Range of the amplitude's factor.
     shift_s : float
-        Largest shift in time; the gap is filled with zeros.
+        Largest shift in time, in seconds; the gap is filled with zeros.
     offset_uv : float
-        Largest constant added.
+        Largest constant added, in µV.
     blank_s : float
-        Longest stretch set to zero.
+        Longest stretch set to zero, in seconds.
     noise_uv : float
-        Largest standard deviation of added noise.
+        Largest standard deviation of added Gaussian noise, in µV.
     notch_hz : (float, float) or None
-        Range of the centre of a 2-Hz band stop, which is kept below Nyquist.
-    feature_offset, feature_scale : float
-        Spread of a shift and a log-scale drawn for each feature and shared by a window, as
-        another sleeper or recorder would cause.
+        Range in Hz of the centre of a 2-Hz band stop, which is kept below Nyquist.
+    feature_offset : float
+        Standard deviation of a shift that is drawn for each feature and shared by a window, as
+        another sleeper or recorder would cause. Its unit is the feature's standard deviation in the
+        batch.
+    feature_scale : float
+        Standard deviation of the log of a factor that is drawn likewise.
     feature_noise : float
-        Spread of noise drawn for each value. Shift and noise are in units of the feature's
-        standard deviation in the batch.
+        Standard deviation of noise that is drawn for each value, in the shift's unit.
     """
 
     probability: float = 0.5
@@ -65,7 +69,18 @@ class Augmentation:
         )
 
     def changes(self, spec: InputSpec) -> bool:
-        """False if every input of this kind is sure to stay as it is."""
+        """Whether this augmentation can change an input.
+
+        Parameters
+        ----------
+        spec : InputSpec
+            The kind of input: waveforms or feature vectors.
+
+        Returns
+        -------
+        bool
+            False if every input of this kind is sure to stay as it is.
+        """
         if spec.is_waveform:
             return self.probability > 0
         return any((self.feature_offset, self.feature_scale, self.feature_noise))
@@ -74,6 +89,22 @@ class Augmentation:
     def __call__(
         self, x: Float[Array, "b l ..."], spec: InputSpec, key: PRNGKeyArray
     ) -> Float[Array, "b l ..."]:
+        """Draw one view of a batch.
+
+        Parameters
+        ----------
+        x : array of shape (b, l, ...)
+            Windows of epochs, each of shape ``spec.shape``.
+        spec : InputSpec
+            Their kind, sampling rate and scaling.
+        key : PRNG key
+            Decides every change.
+
+        Returns
+        -------
+        array
+            The view, in the shape of ``x``.
+        """
         if spec.is_waveform:
             epochs = split_rows(x.reshape(-1, *spec.shape))
             return split_rows(self._waveforms(epochs, spec, key).reshape(x.shape))

@@ -26,18 +26,20 @@ class Stream(Sampling):
 
     Attributes
     ----------
-    data : Role
-        Whom it is drawn from.
+    data : str
+        Whom it is drawn from: the source's ``"train"`` or ``"validation"`` people; the
+        ``"target"``, with its labels withheld; or the target's scored training nights
+        (``"labelled_target"``) or validation people (``"target_validation"``).
     columns : mapping of str to function
         Values to compute for the whole set first, with the model that the phase starts from,
         in inference mode. Each arrives as ``batch[name]``, of shape (b, l, ...).
     encoded : bool
         Run the frozen encoder once, and deliver ``batch["maps/<i>"]`` in place of ``x``.
     paces : bool
-        A pass of the phase ends with the shortest of the streams that pace it.
-    mix_of : Role or None
-        Draw the stages in about the shares that these people seem to have. Their labels are not
-        read.
+        Whether it counts towards a pass, which ends with the shortest stream that does.
+    mix_of : str or None
+        Draw the stages in the estimated class proportions of these people, named as in ``data``.
+        Their labels are not read.
     copied : bool
         Give every device the whole batch, which is too small to be worth splitting.
     """
@@ -52,7 +54,15 @@ class Stream(Sampling):
 
 @dataclass(frozen=True, kw_only=True)
 class LossValidation:
-    """Validate by the mean of ``loss(state, batches)`` over a fixed pass of the streams."""
+    """Validate by the mean of a loss over a fixed pass of some streams. Lower is better.
+
+    Attributes
+    ----------
+    streams : mapping of str to Stream
+        The batches that ``loss`` reads, by name. They are usually of validation people.
+    loss : function
+        ``(state, batches) -> scalar``, in inference mode.
+    """
 
     streams: Mapping[str, Stream]
     loss: Callable[[State, Batches], Array]
@@ -60,7 +70,15 @@ class LossValidation:
 
 @dataclass(frozen=True, kw_only=True)
 class ScoreValidation:
-    """Validate by predicting whole scored nights."""
+    """Validate by predicting whole scored nights.
+
+    Attributes
+    ----------
+    data : {"validation", "target_validation"}
+        Whose nights: the source's validation people, or the target's.
+    score : {"cross_entropy", "accuracy", "macro_f1"}
+        What chooses the best weights, and drives early stopping.
+    """
 
     data: Role = "validation"
     score: Literal["cross_entropy", "accuracy", "macro_f1"] = "cross_entropy"
@@ -72,11 +90,19 @@ class Phase:
 
     Attributes
     ----------
+    name : str
+        What the log and the progress call it.
+    schedule : Schedule
+        Its length, and its rules for validation and early stopping.
+    streams : mapping of str to Stream
+        The batches that each step is given, under these names.
     init : function
         Sets ``optimizer`` and ``extra``. It is given the previous phase's last state with a new
         ``step``, ``total`` and ``seed``, so it may keep them instead.
     step : function
         ``(state, batches) -> (state, metrics)``. Phases that share one compile it once.
+    validation : LossValidation or ScoreValidation or None
+        How its best weights are chosen. With None, the last are kept.
     finish : function or None
         A last change to the state, such as putting a teacher in the student's place.
     pretraining : bool
@@ -112,7 +138,20 @@ class Method:
 
     @classmethod
     def preset(cls, name: str, schedule: Schedule) -> Self:
-        """The config for preset ``"paper"`` or ``"small"``, given the network's own schedule."""
+        """The method's config at a preset.
+
+        Parameters
+        ----------
+        name : {"paper", "small"}
+            The published settings, or those for a laptop.
+        schedule : Schedule
+            How the network suggests being trained at that preset.
+
+        Returns
+        -------
+        Method
+            An instance of this class.
+        """
         return cls()
 
     def addons(self) -> tuple[Addon, ...]:
@@ -120,11 +159,35 @@ class Method:
         return ()
 
     def heads(self, network: Network, rng: Rng) -> Mapping[str, nnx.Module]:
-        """Modules that only training needs."""
+        """Modules that only training needs, such as a projection head.
+
+        Parameters
+        ----------
+        network : Network
+            The network that they will read, to be asked for its sizes.
+        rng : numpy.random.Generator
+            Draws their initial weights.
+
+        Returns
+        -------
+        mapping of str to flax.nnx.Module
+            A loss finds each as ``model.heads[name]``.
+        """
         return {}
 
     def phases(self, blueprint: Blueprint) -> Sequence[Phase]:
-        """The phases, in order. Raise ``InputError`` to refuse a network, with the reason."""
+        """What the loop should run. Raise ``InputError`` to refuse a network, with the reason.
+
+        Parameters
+        ----------
+        blueprint : Blueprint
+            The structure of the network and the heads.
+
+        Returns
+        -------
+        sequence of Phase
+            In the order in which they run.
+        """
         raise NotImplementedError
 
     def target_nights(self) -> tuple[str, ...]:
@@ -136,5 +199,16 @@ class Method:
         return None
 
     def describe(self, state: State) -> str:
-        """What the method did, from its last state, for methods that make a choice."""
+        """What the method did, for methods that make a choice.
+
+        Parameters
+        ----------
+        state : State
+            The state after its last phase.
+
+        Returns
+        -------
+        str
+            A note for the user, which is empty by default.
+        """
         return ""

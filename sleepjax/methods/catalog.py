@@ -10,6 +10,7 @@ from sleepjax.methods.base import Method
 from sleepjax.networks.architecture import Architecture
 
 METHODS: dict[str, type[Method]] = {**generalize.TABLE, **adapt.TABLE, **personalize.TABLE}
+"""Each method's config class, by the name that ``--method`` and ``--adapt`` take."""
 
 
 def make_method(
@@ -18,9 +19,25 @@ def make_method(
     preset: str = "small",
     options: Mapping[str, Any] | None = None,
 ) -> Method:
-    """A method at ``preset`` for this network, with ``options`` changed.
+    """A method's config at a preset, for one network.
 
     A network's further presets, such as ``sf-uida``, go with the method's ``paper``.
+
+    Parameters
+    ----------
+    method : str, Method subclass or Method
+        A name in :data:`METHODS`, or a class. An instance is taken in place of the preset.
+    architecture : Architecture
+        The network, whose suggested schedule some presets use.
+    preset : str
+        ``"small"``, ``"paper"``, or another preset of the network.
+    options : mapping or None
+        Fields to change, as under ``[method]`` in a config file.
+
+    Returns
+    -------
+    Method
+        The checked config.
     """
     if not isinstance(method, Method):
         kind = choose("method", method, METHODS) if isinstance(method, str) else method

@@ -22,22 +22,58 @@ Loss = Callable[[Model, Batches, State], tuple[Array, Metrics]]
 
 @dataclass(frozen=True)
 class Optimizer:
-    """A schedule's optimiser, over the parameters at or below the paths in ``trains``.
+    """A schedule's optimiser, over some of a model's parameters.
 
     It works on them as one vector, which compiles and runs faster than a kernel for each array.
+
+    Attributes
+    ----------
+    schedule : Schedule
+        Gives the algorithm, the learning rate and its decay, weight decay and clipping.
+    trains : sequence of str
+        The paths at or below which parameters move, such as ``"network/encoder"`` or ``"heads"``.
     """
 
     schedule: Schedule
     trains: Sequence[str]
 
     def init(self, params: Arrays) -> optax.OptState:
+        """Fresh moments, to keep in ``State.optimizer``.
+
+        Parameters
+        ----------
+        params : dict of str to array
+            All the model's parameters, as in ``State.params``.
+
+        Returns
+        -------
+        pytree
+            Optax's state for those under ``trains``.
+        """
         return self._transform().init(under(params, self.trains))
 
     @jax.named_scope("optimizer")
     def update(
         self, grads: Arrays, moments: optax.OptState, state: State, scale: Array | float = 1.0
     ) -> tuple[Arrays, optax.OptState]:
-        """All of ``state.params`` after one update at ``scale`` times the rate, and the moments."""
+        """Make one update.
+
+        Parameters
+        ----------
+        grads : dict of str to array
+            The gradient, by path. It must cover ``trains``.
+        moments : pytree
+            From :meth:`init`, or from the last update.
+        state : State
+            Gives the parameters, and the step that sets the learning rate.
+        scale : array or float
+            A factor on that rate.
+
+        Returns
+        -------
+        params, moments
+            All of ``state.params`` after the update, and the new moments.
+        """
         trained = under(state.params, self.trains)
         updates, moments = self._transform().update(under(grads, self.trains), moments, trained)
         rate = scale * self.learning_rate(state)
@@ -45,7 +81,19 @@ class Optimizer:
         return {**state.params, **moved}, moments
 
     def learning_rate(self, state: State) -> Array | float:
-        """The schedule's rate at ``state.step``. Optax is given shares of the phase for steps."""
+        """The schedule's learning rate, after any warm-up and decay.
+
+        Parameters
+        ----------
+        state : State
+            Gives the step, and the length of the phase.
+
+        Returns
+        -------
+        float or scalar array
+            The rate of this step.
+        """
+        # Optax is given shares of the phase for steps.
         schedule, rate = self.schedule, self.schedule.learning_rate
         if schedule.decay == "cosine":
             warm = optax.linear_schedule(0, 1, _WARM_UP)((state.step + 1) / state.total)
@@ -74,7 +122,18 @@ def gradient(
     loss: Callable[[Model], tuple[Array, _Aux]],
     trains: Sequence[str],
 ) -> tuple[Array, _Aux, Arrays, Arrays]:
-    """Differentiate ``loss(model)`` with respect to the parameters under ``trains``.
+    """Differentiate a loss with respect to some of a model's parameters.
+
+    Parameters
+    ----------
+    blueprint : Blueprint
+        Makes the model from the state's arrays.
+    state : State
+        Holds the parameters and the running statistics.
+    loss : function
+        ``model -> (scalar, aux)``, where ``aux`` is any pytree.
+    trains : sequence of str
+        The paths at or below which the gradient is taken, such as ``"network"``.
 
     Returns
     -------
@@ -102,7 +161,31 @@ def descent_phase(
     trains: Sequence[str] = ("network", "heads"),
     **options: Any,
 ) -> Phase:
-    """The usual phase: one loss and one fresh optimiser. ``options`` are a :class:`Phase`'s."""
+    """The usual phase: one loss and one fresh optimiser.
+
+    Parameters
+    ----------
+    blueprint : Blueprint
+        As :meth:`Method.phases` is given it.
+    loss : function
+        ``(model, batches, state) -> (scalar, terms)``, where ``terms`` is a dict of scalars to log.
+        It takes its randomness from ``state.key``.
+    name : str
+        What the log and the progress call the phase.
+    schedule : Schedule
+        Its length and its optimiser.
+    streams : mapping of str to Stream
+        The batches that ``loss`` is given, under these names.
+    trains : sequence of str
+        The paths at or below which parameters move.
+    **options
+        Other fields of the :class:`Phase`, such as ``validation``.
+
+    Returns
+    -------
+    Phase
+        Its step logs ``loss`` and the terms.
+    """
     optimizer = Optimizer(schedule, trains)
 
     def init(state: State) -> State:

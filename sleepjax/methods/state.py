@@ -13,7 +13,7 @@ from sleepjax.networks.layers.names import name_layers
 from sleepjax.networks.variables import Arrays, Skeleton
 
 Batch = Mapping[str, Any]
-"""The arrays that :class:`sleepjax.data.batches.Batches` describes."""
+"""The arrays that :class:`sleepjax.data.Batches` describes."""
 
 Batches = Mapping[str, Batch]
 """One batch for each of a phase's streams."""
@@ -72,12 +72,31 @@ class State(_Fields):
         return self.step / self.total
 
     def advance(self, **changes: Any) -> "State":
-        """The state after this step."""
+        """Count one step.
+
+        Parameters
+        ----------
+        **changes
+            New values of other fields, such as ``params``, ``stats`` and ``optimizer``.
+
+        Returns
+        -------
+        State
+            The state after this step.
+        """
         return self._replace(step=self.step + 1, **changes)
 
 
 class Model(nnx.Module):
-    """A network, and the heads that a method needs only while it trains."""
+    """A network, and the heads that a method needs only while it trains.
+
+    Parameters
+    ----------
+    network : Network
+        What is saved, and predicts.
+    heads : mapping of str to flax.nnx.Module
+        From :meth:`Method.heads`.
+    """
 
     def __init__(self, network: Network, heads: Mapping[str, nnx.Module]) -> None:
         self.network = network
@@ -89,6 +108,11 @@ class Blueprint(Skeleton[Model]):
 
     ``bind(params, stats)`` gives a :class:`Model`. ``network`` is there to be asked for sizes,
     such as its window; its weights mean nothing.
+
+    Parameters
+    ----------
+    model : Model
+        The network and heads whose structure is kept.
     """
 
     def __init__(self, model: Model) -> None:

@@ -16,7 +16,24 @@ from sleepjax.networks.schedule import Schedule
 
 
 def window_stream(network: Network, batch_size: int, epochs: int = 1, **options: Any) -> Stream:
-    """Batches of the shortest input that holds ``epochs``: one window, by default."""
+    """A stream of the windows that a network reads.
+
+    Parameters
+    ----------
+    network : Network
+        Gives the window's length, and the positions that are predicted.
+    batch_size : int
+        Rows in a batch.
+    epochs : int
+        Least epochs in a row. It is rounded up to whole windows: one, by default.
+    **options
+        Other fields of the :class:`Stream`, such as ``data`` or ``labelled``.
+
+    Returns
+    -------
+    Stream
+        For a phase's ``streams``.
+    """
     length = network.length_for(epochs)
     positions = tuple(network.positions(length).tolist())
     return Stream(batch_size=batch_size, length=length, positions=positions, **options)
@@ -46,7 +63,30 @@ def supervised_phase(
     stream: Stream | None = None,
     **options: Any,
 ) -> Phase:
-    """Train the whole network on its own loss, against the scorers' consensus if ``soft``."""
+    """Train the whole network on its own loss.
+
+    Parameters
+    ----------
+    blueprint : Blueprint
+        As :meth:`Method.phases` is given it.
+    schedule : Schedule
+        The batch, length, optimiser and early stopping.
+    augmentation : Augmentation or None
+        Random changes to every batch.
+    name : str
+        What the log and the progress call the phase.
+    soft : bool
+        Learn the scorers' soft consensus, where the store has one.
+    stream : Stream or None
+        The batches. By default, windows of the training people.
+    **options
+        Passed to :func:`descent_phase`, such as ``trains`` or ``validation``.
+
+    Returns
+    -------
+    Phase
+        By default it is validated by the cross-entropy of whole nights' predictions.
+    """
 
     def loss(model: Model, batches: Batches, state: State) -> tuple[Array, Metrics]:
         network, batch, mode = model.network, batches["windows"], Mode.train(state.key)
@@ -73,8 +113,26 @@ def sequence_phase(
 ) -> Phase:
     """Train context and classifier on the frozen encoder, whose batch norm is in inference mode.
 
-    Where it is exact, each epoch is encoded once for the whole phase. It is validated by the
-    cross-entropy of whole nights' predictions, or with ``own_loss`` by the loss that it descends.
+    Where it is exact, each epoch is encoded once for the whole phase.
+
+    Parameters
+    ----------
+    blueprint : Blueprint
+        As :meth:`Method.phases` is given it.
+    schedule : Schedule
+        The batch, length, optimiser and early stopping.
+    augmentation : Augmentation or None
+        Random changes to every batch, which must then be encoded anew.
+    name : str
+        What the log and the progress call the phase.
+    own_loss : bool
+        Validate by the loss that it descends, and not by the cross-entropy of whole nights'
+        predictions.
+
+    Returns
+    -------
+    Phase
+        It reads windows of the training people.
     """
     encoded = augmentation is None and not blueprint.network.joins_epochs
 

@@ -1,4 +1,8 @@
-"""The networks, and the interface that they offer to methods."""
+"""The networks, and the interface that they offer to methods.
+
+In shapes, ``b`` counts windows, ``l`` the epochs of a window, ``p`` those of them that are
+predicted, ``n`` lone epochs, ``t`` steps within an epoch, and ``d`` width.
+"""
 
 import lazy_loader
 

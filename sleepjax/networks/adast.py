@@ -19,14 +19,24 @@ from sleepjax.networks.waveform import WaveformConfig, quick_schedule, rescale
 
 @dataclass(frozen=True, kw_only=True)
 class Adast(WaveformConfig):
-    """One attention and one classifier; the ``DomainAttention`` add-on makes two of each.
+    """ADAST's network (Eldele et al. 2022): three convolutions and an attention within the epoch.
+
+    It has one attention and one classifier; the ``DomainAttention`` add-on makes two of each.
 
     Attributes
     ----------
-    widths, pools : tuple of int
-        Channels and max pooling of each block.
-    stem_size, stem_stride : int
-        The first convolution, in samples at 100 Hz. The others have ``kernel_size`` taps.
+    widths : tuple of int
+        Channels of each of the three blocks.
+    stem_size : int
+        Taps of the first convolution, in samples at 100 Hz.
+    stem_stride : int
+        Its stride, in samples at 100 Hz.
+    kernel_size : int
+        Taps of the other two convolutions.
+    pools : tuple of int
+        Size and stride of each block's max pooling.
+    dropout : float
+        Dropout rate in each block.
     """
 
     presets = {

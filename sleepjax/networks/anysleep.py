@@ -25,7 +25,9 @@ from sleepjax.networks.waveform import WaveformConfig, quick_schedule
 
 @dataclass(frozen=True, kw_only=True)
 class AnySleep(WaveformConfig):
-    """A U-Net over a window's samples. Its depths are the bottom and the top of the decoder.
+    """AnySleep (Grieger et al. 2025): a U-Net over a window's samples, for any channels.
+
+    Its depths are the bottom and the top of the decoder.
 
     Attributes
     ----------

@@ -37,19 +37,31 @@ _COARSE = dataclasses.replace(COARSE, kernel_size=7, pool_stride=2, padding=(200
 
 @dataclass(frozen=True, kw_only=True)
 class AttnSleep(BranchedConfig):
-    """Stages each epoch alone. Each convolution of the branches is a depth, and so is the gate.
+    """AttnSleep (Eldele et al. 2021): two branches, a gate, and attention among channels.
+
+    It stages each epoch alone. Each convolution of the branches is a depth, and so is the gate.
 
     Attributes
     ----------
-    fine, coarse : Branch
-        The branches of short and of long filters.
+    fine : Branch
+        The branch of short filters.
+    coarse : Branch
+        The branch of long filters.
     tokens : int
         Channels after the gate. They are the attention's tokens, and the steps their features.
-    layers, heads, hidden, causal_size, dropout : int, int, int, int, float
-        The attention layers, the width of their feed-forward part, and the taps of the causal
-        convolutions that make queries, keys and values.
+    layers : int
+        Attention layers.
+    heads : int
+        Attention heads in each.
+    hidden : int
+        Width of their feed-forward part.
+    causal_size : int
+        Taps of the causal convolutions that make queries, keys and values.
+    dropout : float
+        Dropout rate in the attention layers.
     stage_weights : tuple of float
-        The default is the published formula on the stage counts of Sleep-EDF-20.
+        The weight in the loss of W, N1, N2, N3 and REM. The default is the published formula on the
+        stage counts of Sleep-EDF-20.
     """
 
     presets = {

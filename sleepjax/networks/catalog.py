@@ -33,6 +33,7 @@ NETWORKS: dict[str, type[NetworkConfig]] = {
     "robustsleepnet": RobustSleepNet,
     "anysleep": AnySleep,
 }
+"""Each network's config class, by the name that ``--network`` takes."""
 
 ADDONS: dict[str, type[Addon]] = {
     "linear-probe": LinearProbe,
@@ -40,3 +41,4 @@ ADDONS: dict[str, type[Addon]] = {
     "align": Align,
     "residual-head": ResidualHead,
 }
+"""Each add-on's config class, by its name in a saved model."""

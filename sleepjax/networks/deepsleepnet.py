@@ -38,19 +38,36 @@ from sleepjax.networks.waveform import quick_schedule
 
 @dataclass(frozen=True, kw_only=True)
 class DeepSleepNet(BranchedConfig):
-    """Each convolution is a depth, at which the two branches are joined along time.
+    """DeepSleepNet (Supratak et al. 2017): two branches, and bidirectional LSTMs with a shortcut.
+
+    Each convolution is a depth, at which the two branches are joined along time.
 
     Attributes
     ----------
-    fine, coarse : Branch
-        The branches of short and of long filters.
+    fine : Branch
+        The branch of short filters.
+    coarse : Branch
+        The branch of long filters.
     wiring : {"published", "sf-uida"}
         As published, the LSTMs read the flattened branches, each direction is a stack of its own
         with peepholes, and the shortcut has batch norm and a ReLU. In SF-UIDA, each kind of
         channel (EEG, EOG, EMG) has its own branches, whose means are projected to the body's
         width; each LSTM layer reads both directions; and the sum is projected to that width too.
-    hidden, layers, dropout : int, int, float
-        The LSTMs: units in each direction, their number, and the dropout between them.
+    momentum : float
+        The share of its running statistics that batch norm keeps in each step.
+    window : int
+        Epochs that the LSTMs read at once.
+    hidden : int
+        Units of each LSTM in each direction.
+    layers : int
+        How many LSTMs are stacked.
+    dropout : float
+        Dropout rate between the LSTMs and, in the published wiring, after them.
+    head : {"linear", "tapered"}
+        The classifier: one linear layer, or SF-UIDA's three, which narrow to a half and a quarter
+        of the width.
+    stage_weights : tuple of float
+        The weight in the loss of W, N1, N2, N3 and REM.
     l2 : float
         Weight in the loss of half the squared norm of the fine branch's stem.
     """

@@ -41,9 +41,13 @@ class Features(NetworkConfig):
     Attributes
     ----------
     widths : tuple of int
-        The encoder's layers; each is one depth.
+        Units in each of the encoder's layers; each is one depth.
     hidden : int
         Units of the GRU in each direction.
+    window : int
+        Epochs that the GRU reads at once.
+    dropout : float
+        Dropout rate on the embeddings that the context reads.
     stage_weights : tuple of float
         The weight in the loss of W, N1, N2, N3 and REM.
     """

@@ -20,17 +20,21 @@ _REAL_SFREQ = 128.0
 
 @dataclass(frozen=True, kw_only=True)
 class HypnodensityNet(WaveformConfig):
-    """Stages each epoch alone, from the mean of its deepest map.
+    """The network of Huijben et al. (2023), which stages each epoch from its deepest map's mean.
 
     The paper uses one shape at 100 and at 128 Hz, so sizes follow the rate only outside that
     range: the first kernel, and the first two pools.
 
     Attributes
     ----------
-    widths, sizes : tuple of int
-        Channels and taps of each convolution.
-    pools, dropouts : tuple
-        What follows each of the first three.
+    widths : tuple of int
+        Channels of each of the four convolutions.
+    sizes : tuple of int
+        Their taps.
+    pools : tuple of int
+        Size and stride of the max pooling after each of the first three.
+    dropouts : tuple of float
+        Dropout rate after each of the first three.
     initialization : {"pytorch", "he"}
         The paper does not say. PyTorch's default shrinks the signal at every layer, which a
         short unsupervised run does not make up for; He's kernels are √6 times larger.

@@ -19,7 +19,9 @@ from sleepjax.networks.tinysleepnet import Summary, TinyEncoder, TinyNetwork, Ti
 
 @dataclass(frozen=True, kw_only=True)
 class RecSleepNet(TinySleepNet):
-    """A decoder maps the body's last convolution back onto its first.
+    """RecSleepNet (Nie et al. 2021): TinySleepNet, which also learns to undo its convolutions.
+
+    A decoder maps the body's last convolution back onto its first.
 
     Attributes
     ----------

@@ -30,10 +30,12 @@ _SILENT = 1e-20
 
 @dataclass(frozen=True, kw_only=True)
 class RobustSleepNet(WaveformConfig):
-    """The depths are the merged channels, the GRU over frames, and its attention's summary.
+    """RobustSleepNet (Guillot and Thorey 2021): attention over any channels, and GRUs.
 
     Each channel's spectrogram is standardised bin by bin over the window, so no gain or filter
     changes the result. Lone epochs, as contrastive methods read them, are standardised together.
+
+    The depths are the merged channels, the GRU over frames, and its attention's summary.
 
     Attributes
     ----------
@@ -41,14 +43,24 @@ class RobustSleepNet(WaveformConfig):
         Seconds from one frame to the next. A frame lasts 2.13 s.
     filters : int
         Features of a frame of one channel.
-    heads, channel_attention : int
-        Attentions over the channels, and the hidden width of each.
-    frame_hidden, hidden : int
-        Units in each direction of the GRU over frames, and of those over epochs.
-    embedding, attention : int
-        Width of an epoch's embedding, and of the attention that pools its frames.
-    layers, window : int
-        GRUs over the epochs, and the epochs that they read.
+    heads : int
+        How many attentions merge the channels.
+    channel_attention : int
+        Hidden width of each of them.
+    frame_hidden : int
+        Units in each direction of the GRU over an epoch's frames.
+    embedding : int
+        Width of an epoch's embedding.
+    attention : int
+        Width of the attention that pools an epoch's frames.
+    hidden : int
+        Units in each direction of the GRUs over epochs.
+    layers : int
+        How many GRUs are stacked over the epochs.
+    window : int
+        Epochs that they read at once.
+    dropout : float
+        Dropout rate before and after the GRU over frames, and after each GRU over epochs.
     stage_weights : tuple of float
         The weight in the loss of W, N1, N2, N3 and REM.
     """

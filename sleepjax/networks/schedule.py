@@ -14,24 +14,35 @@ class Schedule:
     ----------
     batch_size : int
         Windows a step, over all devices.
-    steps, passes : int, float or None
-        The phase ends at whichever comes first.
-    pass_over : {"epochs", "windows"}
-        A pass predicts each epoch once, or draws each of the windows that start one epoch apart.
-        With ten predicted positions, the second is ten times as long.
+    steps : int or None
+        Most updates in the phase. It ends at ``steps`` or ``passes``, whichever comes first.
+    passes : float or None
+        Most trips through the training data, which machine learning calls epochs. Give this,
+        ``steps`` or both.
+    optimizer : {"adam", "adamw", "amsgrad", "rmsprop"}
+        Optax's algorithm of that name.
+    learning_rate : float
+        The peak rate, before any ``decay``.
+    betas : tuple of float
+        β₁ and β₂, the decay of Adam's two moments. RMSProp has no use for them.
     weight_decay : float
         Added to the gradient, as PyTorch's Adam does; decoupled for ``"adamw"``.
     clip_norm : float or None
         Largest global norm of the gradient.
     decay : {"constant", "cosine", "step"}
-        ``"cosine"`` warms up over the first 5%; ``"step"`` falls tenfold once the share
-        ``decay_at`` of the phase is done.
+        The learning rate's course. ``"cosine"`` warms up over the first 5%, and falls to 0;
+        ``"step"`` falls tenfold at ``decay_at``.
+    decay_at : float
+        The share of the phase, from 0 to 1, after which ``"step"`` lowers the rate.
     validate_every : int or None
         Steps between validations, of which the last step always has one. None has none.
     patience : int or None
-        Stop after this many validations without improvement.
+        Early stopping: end after this many validations without improvement.
     keep : {"best", "last"}
         Which weights a phase that is validated hands on.
+    pass_over : {"epochs", "windows"}
+        A pass predicts each epoch once, or draws each of the windows that start one epoch apart.
+        With ten predicted positions, the second is ten times as long.
     """
 
     batch_size: int = 32

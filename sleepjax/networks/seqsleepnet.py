@@ -26,10 +26,12 @@ from sleepjax.networks.waveform import PAPER_SFREQ, WaveformConfig, quick_schedu
 
 @dataclass(frozen=True, kw_only=True)
 class SeqSleepNet(WaveformConfig):
-    """The depths are the filter bank, the LSTM over frames, and its attention's summary.
+    """SeqSleepNet (Phan et al. 2019): LSTMs over a spectrogram's frames, and then over epochs.
 
     Each bin of the spectrogram is standardised with running statistics, as by a batch norm that
     learns nothing. At inference, windows slide by one epoch and their predictions are fused.
+
+    The depths are the filter bank, the LSTM over frames, and its attention's summary.
 
     Attributes
     ----------
@@ -37,10 +39,19 @@ class SeqSleepNet(WaveformConfig):
         Seconds in a frame. Frames overlap by half.
     filters : int
         Filters for each channel, up to 50 Hz. There is at most one for every two bins.
-    frame_hidden, hidden : int
-        Units in each direction of the LSTM over frames, and of that over epochs.
+    frame_hidden : int
+        Units in each direction of the LSTM over an epoch's frames.
     attention : int
         Width of the attention's hidden layer.
+    window : int
+        Epochs that it reads at once.
+    hidden : int
+        Units in each direction of the LSTM over epochs.
+    dropout : float
+        Dropout rate before and after each LSTM.
+    momentum : float
+        The share of their running statistics that the bins' standardisation and the LSTMs' batch
+        norm keep in each step.
     l2 : float
         Weight in the loss of half the squared norm of all but the filter bank. The default is
         the published 1e-3 over the batch size, as the published loss is a sum over the batch.

@@ -31,22 +31,32 @@ from sleepjax.networks.waveform import quick_schedule
 
 @dataclass(frozen=True, kw_only=True)
 class SleepEEGNet(BranchedConfig):
-    """The features are the outputs and cells of forward LSTMs; the classifier decodes them.
+    """SleepEEGNet (Mousavi et al. 2019): two branches, and a sequence-to-sequence decoder.
 
     The decoder's loss feeds it the true previous stage. Its logits come from greedy decoding.
+
+    The features are the outputs and cells of forward LSTMs, which the classifier decodes.
 
     Attributes
     ----------
     standardize : bool
         Z-score each channel of each epoch first.
-    fine, coarse : Branch
-        The branches of short and of long filters.
+    fine : Branch
+        The branch of short filters.
+    coarse : Branch
+        The branch of long filters.
     norm : bool
         Batch norm after each convolution, in place of a bias.
-    hidden, layers : int
-        The LSTMs of the encoder, and those of the decoder.
-    embedding, attention : int
-        Widths of the previous stage's code, and of the vector that the attention makes.
+    window : int
+        Epochs that are encoded and decoded at once.
+    hidden : int
+        Units in each LSTM.
+    layers : int
+        How many LSTMs are stacked in the encoder, and in the decoder.
+    embedding : int
+        Width of the previous stage's code.
+    attention : int
+        Width of the vector that the attention makes.
     l2 : float
         Weight in the loss of half the squared norm of all but the biases.
     """

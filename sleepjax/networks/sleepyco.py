@@ -27,24 +27,40 @@ _LEVELS = 3
 
 @dataclass(frozen=True, kw_only=True)
 class SleePyCo(WaveformConfig):
-    """Five stages of convolutions, c1 to c5, of which the last three are the depths.
+    """SleePyCo (Lee et al. 2024): a feature pyramid, and a transformer on three of its levels.
+
+    It has five stages of convolutions, c1 to c5, of which the last three are the depths.
 
     Attributes
     ----------
-    widths, convolutions : tuple of int
-        Channels and convolutions of each stage.
-    stem_size, stem_stride : int
-        The first convolution, in samples at 100 Hz. The others have ``kernel_size`` taps.
+    widths : tuple of int
+        Channels of c1 to c5.
+    convolutions : tuple of int
+        Convolutions in each of c1 to c5.
+    stem_size : int
+        Taps of the first convolution, in samples at 100 Hz.
+    stem_stride : int
+        Its stride, in samples at 100 Hz.
+    kernel_size : int
+        Taps of the other convolutions.
     pools : tuple of int
         Pooling between stages at 100 Hz. The first two follow the rate, so that c3 to c5 have
         about as many steps at any rate.
+    window : int
+        L, the epochs that it reads at once.
     joined : bool
         Run the trunk over a window's epochs as one signal.
     predict : {"last", "all"}
         ``"last"`` reads every step of every epoch, and stages the window's last epoch.
         ``"all"`` reads the mean of each epoch, with a bias to near ones, and stages them all.
-    dim, layers, heads, dropout : int, int, int, float
-        The transformer.
+    dim : int
+        Width of the transformer, and of its feed-forward part.
+    layers : int
+        Transformer layers.
+    heads : int
+        Attention heads in each.
+    dropout : float
+        Dropout rate in the transformer.
     """
 
     presets = {

@@ -34,18 +34,37 @@ Summary = Literal["flatten", "mean", "mean-max"]
 
 @dataclass(frozen=True, kw_only=True)
 class TinySleepNet(BranchedConfig):
-    """Each convolution is a depth, and what the LSTM reads of an epoch is one more.
+    """TinySleepNet (Supratak and Guo 2020): one convolutional branch and a forward LSTM.
+
+    Each convolution is a depth, and what the LSTM reads of an epoch is one more.
 
     Attributes
     ----------
+    branch : Branch
+        The kernel sizes, strides and pools along time.
     summary : {"flatten", "mean", "mean-max"}
         How the last pool's steps become the vector that the LSTM reads.
-    norm, momentum, epsilon : bool, float, float
+    norm : bool
         Batch norm after each convolution.
+    momentum : float
+        The share of its running statistics that batch norm keeps in each step.
+    epsilon : float
+        What batch norm adds to a variance.
     body_bias : bool
         Whether the body's convolutions have a bias.
-    hidden, peepholes, dropout : int, bool, float
-        The LSTM, and the dropout on its output.
+    window : int
+        Epochs that the LSTM reads at once.
+    hidden : int
+        Units of the LSTM.
+    peepholes : bool
+        Whether its gates also read its cell.
+    dropout : float
+        Dropout rate on its output.
+    head : {"linear", "tapered"}
+        The classifier: one linear layer, or SF-UIDA's three, which narrow to a half and a quarter
+        of the width.
+    stage_weights : tuple of float
+        The weight in the loss of W, N1, N2, N3 and REM.
     l2 : float
         Weight in the loss of half the convolution kernels' squared norm.
     """
@@ -107,14 +126,30 @@ class TinySleepNet(BranchedConfig):
         return TinyNetwork(self, spec, encoder, *self.after(encoder, spec, rng))
 
     def encoder_blocks(self, spec: InputSpec) -> list[Block]:
-        """The branch's blocks at the rate of ``spec``."""
+        """The branch's convolution blocks, as a list.
+
+        Parameters
+        ----------
+        spec : InputSpec
+            Gives the sampling rate that the stem is scaled to.
+        """
         style = {name: getattr(self, name) for name in ("body_bias", "norm", "momentum", "epsilon")}
         return self.blocks(self.branch, spec, **style)
 
     def after(
         self, encoder: "TinyEncoder", spec: InputSpec, rng: Rng
     ) -> tuple[Context, Classifier]:
-        """The parts that follow ``encoder``."""
+        """The context and the classifier that follow an encoder.
+
+        Parameters
+        ----------
+        encoder : Encoder
+            Gives the size of what the LSTM reads.
+        spec : InputSpec
+            Gives the classes.
+        rng : numpy.random.Generator
+            Draws the weights.
+        """
         context = _Recurrence(self, encoder.steps * encoder.dims[-1], rng)
         return context, make_classifier(self.head, self.hidden, spec, self.stage_weights, rng)
 

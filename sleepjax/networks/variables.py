@@ -13,7 +13,19 @@ _M = TypeVar("_M", bound=nnx.Module)
 
 
 def split(module: nnx.Module) -> tuple[Arrays, Arrays]:
-    """The trained parameters of ``module``, and its other arrays (running statistics)."""
+    """Take a module's arrays out, to pass through ``jax.jit`` or ``jax.grad``.
+
+    Parameters
+    ----------
+    module : flax.nnx.Module
+        A network, or any other module.
+
+    Returns
+    -------
+    params, stats : dict of str to array
+        Its trained parameters, and its other arrays (running statistics), each by its path, such as
+        ``"encoder/layers/0/kernel"``.
+    """
     params: Arrays = {}
     stats: Arrays = {}
     for path, variable in nnx.to_flat_state(nnx.state(module)):
@@ -28,7 +40,13 @@ def under(arrays: Mapping[str, Array], prefixes: str | Iterable[str]) -> Arrays:
 
 
 class Skeleton(Generic[_M]):
-    """The structure of a module, which :meth:`bind` joins to any arrays of the same names."""
+    """The structure of a module, which :meth:`bind` joins to any arrays of the same names.
+
+    Parameters
+    ----------
+    module : flax.nnx.Module
+        The module whose structure is kept.
+    """
 
     def __init__(self, module: _M) -> None:
         self._graph, state = nnx.split(module)
@@ -36,7 +54,13 @@ class Skeleton(Generic[_M]):
         self.shapes = {_name(path): v.get_value().shape for path, v in self._variables}
 
     def bind(self, params: Mapping[str, Array], stats: Mapping[str, Array]) -> _M:
-        """A new module that holds these arrays. Updating it changes nothing else."""
+        """A new module that holds these arrays. Updating it changes nothing else.
+
+        Parameters
+        ----------
+        params, stats : mapping of str to array
+            Parameters and running statistics by path, as :func:`split` gives them.
+        """
         arrays = {**params, **stats}
         state = [(path, v.replace(arrays[_name(path)])) for path, v in self._variables]
         return nnx.merge(self._graph, nnx.from_flat_state(state))

@@ -1,8 +1,9 @@
-"""Methods that train on a scored cohort together with nights from another device."""
+"""Domain adaptation: training on a scored cohort together with nights from another device."""
 
 from sleepjax.methods.adapt.ada import ADA, ADAPseudo, ADASemi
 from sleepjax.methods.adapt.adast import ADAST
 from sleepjax.methods.adapt.adda import ADDA
+from sleepjax.methods.adapt.adversarial import Discriminator
 from sleepjax.methods.adapt.cdan import CDAN
 from sleepjax.methods.adapt.coral import CORAL
 from sleepjax.methods.adapt.dann import DANN
@@ -25,6 +26,7 @@ __all__ = [
     "MDDA",
     "ADAPseudo",
     "ADASemi",
+    "Discriminator",
     "Finetune",
     "estimate_mix",
 ]

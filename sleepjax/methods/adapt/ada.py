@@ -33,7 +33,15 @@ _SOURCE = "source_classifier"
 
 @dataclass(frozen=True, kw_only=True)
 class ADA(Adversarial):
-    """Train a source model on, while its features fool a discriminator. A pass is the target's."""
+    """Go on training a source model, while its features fool a discriminator (ADA-0).
+
+    A pass is one trip through the target.
+
+    Attributes
+    ----------
+    adversarial_weight : float
+        λ_adv, the weight of the network's loss against the discriminator.
+    """
 
     pretrains = True
     alternates = False
@@ -80,7 +88,7 @@ class ADAPseudo(_TwoClassifiers):
     Attributes
     ----------
     pseudo_weight : float
-        λ_ps of the paper.
+        λ_ps, the weight of the target classifier's cross-entropy against those probabilities.
     pseudo_gradient : bool
         Let the gradient pass through the pseudo-labels too, so that the term lowers the entropy
         of the predictions, as the paper describes it. The authors' code stops it, and without it
@@ -120,9 +128,10 @@ class ADASemi(_TwoClassifiers):
     Attributes
     ----------
     nights : tuple of str
-        Names of those nights. Empty means every scored training night of the target.
+        Names of the target's nights whose labels are used. Empty means every scored training night
+        of the target.
     labelled_batch_size : int
-        Their windows in a step. Each counts as much as a window of the source.
+        Windows of those nights in a step. Each counts as much as a window of the source.
     pseudo_weight : float
         Lets the target classifier also learn the source classifier's probabilities, as in
         ``ada-pseudo``. The paper does not; without it, a few nights' quirks are all that it knows.

@@ -39,10 +39,20 @@ class ADAST(Adversarial):
     ----------
     schedule : Schedule
         One round. The optimisers' moments carry over into the next.
-    attention, dual_classifiers, self_training : bool
-        The paper's three components. Without self-training, every round has the first's loss.
-    pseudo_weight, similarity_weight : float
-        λ₁ and λ₂ of Eq. 10.
+    rounds : int
+        How many times the schedule is run. The target is labelled anew before each round but the
+        first.
+    attention : bool
+        Give each domain an attention of its own.
+    dual_classifiers : bool
+        Train two classifiers, which a penalty keeps unlike each other.
+    self_training : bool
+        Learn from pseudo-labels after the first round. Without it, every round has the first's
+        loss.
+    pseudo_weight : float
+        λ₁ of Eq. 10, the weight of the loss on the target's pseudo-labels.
+    similarity_weight : float
+        λ₂ of Eq. 10, the weight of the penalty on the product of the two classifiers' weights.
     later_source_weight : float
         Weight of the source's loss once there are pseudo-labels: 1 in the paper's equations,
         and 0.1 in its authors' code.

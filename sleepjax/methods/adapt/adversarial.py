@@ -33,9 +33,13 @@ class Discriminator:
     Attributes
     ----------
     widths : tuple of int
-        Its hidden layers.
+        Units in each hidden layer.
     per_position : bool
-        One for each predicted position of a window, and not one for all.
+        Have a discriminator for each predicted position of a window, and not one for all.
+    learning_rate : float
+        The rate of its own optimiser, which stays constant.
+    weight_decay : float
+        The weight decay of that optimiser.
     """
 
     widths: tuple[int, ...] = (100, 100)
@@ -53,8 +57,10 @@ class Adversarial(Alignment):
 
     Attributes
     ----------
+    discriminator : Discriminator
+        The size and the optimiser's settings of the domain discriminator.
     adversarial_weight : float
-        Weight of that term.
+        Weight of the network's loss against the discriminator.
     """
 
     alternates: ClassVar[bool] = True

@@ -59,16 +59,17 @@ class Alignment(Transfer):
     Attributes
     ----------
     statistics : {"both", "target", "source"}
-        Whose batch-norm statistics the model keeps. The papers normalise each batch by its own
-        and keep a mixture of ``"both"``, which fits neither. ``"target"`` keeps the target's.
-        ``"source"`` normalises the target by the source's, for a target that differs in its mix
-        of stages more than in its signal.
+        Whose batch-norm statistics the model keeps. The papers normalise each batch by its own and
+        keep a mixture of ``"both"``, which fits neither. ``"target"`` keeps the target's.
+        ``"source"`` normalises the target by the source's, for a target that differs by label shift
+        more than in its signal.
     balance : float
         Weigh the source's classes by their frequency to the power ``-balance``, so that the model
-        leans less on a mix of stages that the target may not share. The papers use 0.
+        leans less on a class prior that the target may not share. The papers use 0.
     match_mix : bool
-        Draw the source's stages in the shares that the target seems to have, so that aligning the
-        domains does not force the source's mix on the target. The papers do not.
+        Correct for label shift: draw the source's stages in the target's estimated class
+        proportions, so that aligning the domains does not force the source's on the target. The
+        papers do not.
     """
 
     pretrains = False

@@ -14,7 +14,13 @@ from sleepjax.networks.base import Network
 
 @dataclass(frozen=True, kw_only=True)
 class CDAN(Adversarial):
-    """The discriminator sees the outer product of the features and the class probabilities."""
+    """The discriminator sees the outer product of the features and the class probabilities.
+
+    Attributes
+    ----------
+    entropy_weight : float
+        Weight of the entropy of the target's predictions.
+    """
 
     entropy_weight: float = 0.1
 

@@ -9,7 +9,13 @@ from sleepjax.methods.state import Model
 
 @dataclass(frozen=True, kw_only=True)
 class CORAL(Alignment):
-    """Match the covariances of the two domains' features."""
+    """Match the covariances of the two domains' features.
+
+    Attributes
+    ----------
+    coral_weight : float
+        Weight of :func:`sleepjax.losses.coral` between the domains' features.
+    """
 
     small = {"coral_weight": 100.0}
 

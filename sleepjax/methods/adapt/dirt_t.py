@@ -36,8 +36,10 @@ class DIRTT(Adversarial):
         norm of 3.5 over 3,000 samples.
     refinement : float
         Length of the second phase, as a share of the first. It runs at a tenth of the rate.
-    teacher_weight, teacher_every : float, int
-        Weight of the divergence from the teacher, and the steps after which it is replaced.
+    teacher_weight : float
+        Weight, in the second phase, of the KL divergence from the teacher's predictions.
+    teacher_every : int
+        Steps after which the teacher becomes a copy of the student.
     """
 
     # A teacher as weak as the paper's lets the second phase collapse on waveforms.

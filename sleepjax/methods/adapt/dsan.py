@@ -11,7 +11,13 @@ from sleepjax.methods.state import Model
 
 @dataclass(frozen=True, kw_only=True)
 class DSAN(Alignment):
-    """Match the domains class by class, taking the target's classes from its predictions."""
+    """Match the domains class by class, taking the target's classes from its predictions.
+
+    Attributes
+    ----------
+    mmd_weight : float
+        Weight of :func:`sleepjax.losses.local_mmd` between the domains' features.
+    """
 
     mmd_weight: float = 0.86
 

@@ -26,7 +26,8 @@ class Finetune(Transfer):
     Attributes
     ----------
     nights : tuple of str
-        Names of those nights. Empty means every scored training night of the target.
+        Names of the target's nights whose labels are used. Empty means every scored training night
+        of the target.
     """
 
     small = {"personalize": "auto"}

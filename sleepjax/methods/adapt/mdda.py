@@ -11,7 +11,15 @@ from sleepjax.methods.state import Model
 
 @dataclass(frozen=True, kw_only=True)
 class MDDA(CORAL):
-    """``coral``, plus the features' MMD and the entropy of the target's predictions."""
+    """``coral``, plus the features' MMD and the entropy of the target's predictions.
+
+    Attributes
+    ----------
+    mmd_weight : float
+        Weight of :func:`sleepjax.losses.mmd` between the domains' features.
+    entropy_weight : float
+        Weight of the entropy of the target's predictions.
+    """
 
     small = {"coral_weight": 30.0}
 

@@ -29,7 +29,7 @@ class Transfer(Method):
         Supervised training on the source, which comes first unless a model is given.
         None adapts from fresh weights.
     schedule : Schedule
-        The adaptation.
+        The batch, length and optimiser of the training that sees the target.
     augmentation : Augmentation or None
         Random changes to every batch.
     selection : {"last", "target_labels"}

@@ -1,4 +1,4 @@
-"""Methods that train on a scored cohort, for sleepers who are not in it."""
+"""Domain generalisation: training on a scored cohort, for sleepers who are not in it."""
 
 from sleepjax.methods.base import Method
 from sleepjax.methods.generalize.comet import COMET

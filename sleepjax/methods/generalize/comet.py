@@ -46,13 +46,16 @@ class COMET(TwoStage):
         Of the subject, night, sample and observation terms. The last is 0 on an encoder whose
         deepest map has one step.
     temperature : float
-        Of the subject and night terms.
-    runs, run_share : int, float
-        A view hides this many runs, each this share of the epoch's samples or features.
+        τ of the subject and night terms.
+    runs : int
+        How many stretches of the epoch a view hides.
+    run_share : float
+        The length of each, as a share of the epoch's samples or features.
     projection : int
         Width of the linear layer that each step of the deepest map goes through.
     subjects : int
-        People in a batch. With fewer in the training set, some come twice.
+        Domains in a batch: people, or cohorts where the source has several. With fewer in the
+        training set, some come twice.
     """
 
     encoder: Schedule = _PAPER
@@ -103,7 +106,20 @@ class COMET(TwoStage):
         )
 
     def hide(self, x: Float[Array, "n s ..."], key: PRNGKeyArray) -> Float[Array, "n s ..."]:
-        """Replace random runs by the batch's mean, since 0 is no neutral value for a feature."""
+        """Replace random runs by the batch's mean, since 0 is no neutral value for a feature.
+
+        Parameters
+        ----------
+        x : array of shape (n, s, ...)
+            Lone epochs, of ``s`` samples or features.
+        key : PRNG key
+            Decides where the runs lie.
+
+        Returns
+        -------
+        array
+            The masked view, in the shape of ``x``.
+        """
         size = x.shape[1]
         length = max(round(self.run_share * size), 1)
         starts = jax.random.randint(key, (len(x), self.runs, 1), 0, size - length + 1)

@@ -57,8 +57,10 @@ class CPC(Method):
         How many epochs ahead are predicted, each by a matrix of its own.
     negatives : int or None
         Negatives drawn for each prediction. None takes every epoch of the night's other windows.
-    length, nights : int
-        Epochs in a window, and nights in a batch.
+    length : int
+        Epochs in a window. It must be above ``horizon``.
+    nights : int
+        Nights in a batch, each with an equal number of its windows.
     """
 
     encoder: Schedule = _PAPER_ENCODER
@@ -142,9 +144,23 @@ class CPC(Method):
         mask: Bool[Array, "b l"],
         key: PRNGKeyArray,
     ) -> Float[Array, ""]:
-        """Eq. 7, where ``ahead[:, w, p - 1]`` predicts ``z[:, w + p]``.
+        """The InfoNCE loss of Eq. 7.
 
-        The windows of a night lie side by side. A masked epoch takes no part.
+        Parameters
+        ----------
+        z : array of shape (b, l, d)
+            The epochs' embeddings. The windows of a night lie side by side.
+        ahead : array of shape (b, l, horizon, d)
+            ``ahead[:, w, p - 1]`` predicts ``z[:, w + p]``.
+        mask : bool array of shape (b, l)
+            False where an epoch takes no part.
+        key : PRNG key
+            Draws the negatives.
+
+        Returns
+        -------
+        scalar array
+            The mean over the distances ahead, in nats.
         """
         anchors = np.arange(self.length)[:, None] - np.arange(1, self.horizon + 1)
         inside, anchors = anchors >= 0, np.maximum(anchors, 0)

@@ -17,6 +17,10 @@ class ERM(Method):
 
     Attributes
     ----------
+    schedule : Schedule
+        The batch, length, optimiser and early stopping. Each preset takes the network's.
+    augmentation : Augmentation or None
+        Random changes to every batch. None trains on the epochs as they are.
     soft : bool
         Train on the scorers' soft consensus, where the store has one.
     """

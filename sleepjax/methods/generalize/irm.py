@@ -37,7 +37,8 @@ class IRM(TwoStage):
     warm_up : int
         Steps for which that weight is at most 1. The optimiser restarts when it rises.
     subjects : int
-        People in a batch. With fewer in the training set, some come twice.
+        Domains in a batch: people, or cohorts where the source has several. With fewer in the
+        training set, some come twice.
     """
 
     penalty: float = 100.0

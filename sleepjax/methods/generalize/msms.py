@@ -26,17 +26,18 @@ class MSMS(SupCon):
     Attributes
     ----------
     alpha : float
-        Weight of the entropy terms. 0 turns them off.
+        α, the weight of the entropy terms. 0 turns them off.
     lambda1 : float
         λ₁ of Eq. 56. At 1, H(z) drops out.
     contrastive : bool
         Whether the contrastive term is on.
     subjects : int
-        People in a batch. With fewer in the training set, some come twice.
+        Domains in a batch: people, or cohorts where the source has several. With fewer in the
+        training set, some come twice.
     over_subjects : {"sum", "mean"}
         How the people's entropies combine; the paper sums.
     ridge : float
-        η of the Stein estimate.
+        η of the Stein estimate, which is added to the diagonal of its kernel matrix.
     """
 
     levels: tuple[int, ...] = (-2, -1)

@@ -30,8 +30,10 @@ class PCL(TwoStage):
 
     Attributes
     ----------
-    weight, scale : float
-        Weight of the contrast, and the factor on its cosines.
+    weight : float
+        Weight of the contrastive term, beside the cross-entropy.
+    scale : float
+        The factor on its cosines: an inverse temperature.
     projection : int
         Width of the projected embeddings and proxies.
     """

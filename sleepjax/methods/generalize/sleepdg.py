@@ -38,20 +38,27 @@ class SleepDG(Method):
 
     The original has an encoder and a convolutional decoder of its own, and its domains are whole
     cohorts. Here any network is the encoder, the decoder is two dense layers that rebuild the
-    standardised epoch, and a domain is a person.
+    standardised epoch, and a domain is a person, or a cohort where the source has several.
 
     Attributes
     ----------
     schedule : Schedule
-        Its batch counts sequences.
+        The batch, length and optimiser. Its batch counts sequences.
+    augmentation : Augmentation or None
+        Random changes to every batch. None trains on the epochs as they are.
     smoothing : float
         Share of each label that is spread over all stages.
-    reconstruction, epoch_alignment, sequence_alignment : float
-        Weights of the three terms.
+    reconstruction : float
+        Weight of the decoder's mean squared error.
+    epoch_alignment : float
+        Weight of the distance between the domains' feature means and covariances.
+    sequence_alignment : float
+        Weight of the distance between their correlations along a sequence.
     length : int
         Epochs in a sequence, rounded up to whole windows of the network.
     subjects : int
-        People in a batch. With fewer in the training set, some come twice.
+        Domains in a batch: people, or cohorts where the source has several. With fewer in the
+        training set, some come twice.
     decoder : int
         Hidden units of the decoder.
     """

@@ -30,6 +30,8 @@ class SupCon(TwoStage):
     levels : tuple of int
         Depths of the encoder to contrast, counted back from -1, the deepest. For SleePyCo,
         -1, -2 and -3 are c5, c4 and c3. Depths that the encoder lacks are passed over.
+    temperature : float
+        τ, which divides the cosine similarities in the contrastive loss.
     projection : int
         Width of the projection head. Depths of equal width share one.
     denominator : {"all", "negatives"}
@@ -54,15 +56,43 @@ class SupCon(TwoStage):
         return {f"project_{w}": MLP((w, self.projection, self.projection), rng) for w in widths}
 
     def stream(self) -> Stream:
+        """The batches of lone epochs that the first phase draws."""
         return Stream(batch_size=self.encoder.batch_size)
 
     def objective(
         self, z: Float[Array, "views d"], y: Int[Array, " views"]
     ) -> tuple[Array, Metrics]:
-        """The loss at one depth, and its terms."""
+        """The first phase's loss at one depth. A subclass adds its terms here.
+
+        Parameters
+        ----------
+        z : array of shape (views, d)
+            Projected embeddings of length 1. An epoch's two views lie side by side.
+        y : int array of shape (views,)
+            Their stages, with -1 for unscored.
+
+        Returns
+        -------
+        loss, terms
+            A scalar, and a dict of scalars to log.
+        """
         return self.contrast(z, y), {}
 
     def contrast(self, z: Float[Array, "views d"], y: Int[Array, " views"]) -> Array:
+        """The supervised contrastive loss, at this config's temperature and denominator.
+
+        Parameters
+        ----------
+        z : array of shape (views, d)
+            Projected embeddings of length 1.
+        y : int array of shape (views,)
+            Their stages, with -1 for unscored.
+
+        Returns
+        -------
+        scalar array
+            The mean over the anchors, in nats.
+        """
         return supervised_contrastive(
             z, y, temperature=self.temperature, denominator=self.denominator
         )

@@ -36,10 +36,16 @@ class TwoStage(Method):
 
     Attributes
     ----------
-    encoder, sequence : Schedule
-        The schedules of the two phases.
-    augmentation, sequence_augmentation : Augmentation or None
-        Their views. If the second changes nothing, the frozen encoder runs only once.
+    encoder : Schedule
+        The first phase, which trains the encoder. Its batch counts lone epochs.
+    sequence : Schedule
+        The second phase, which trains the context and the classifier on the frozen encoder. Its
+        batch counts windows.
+    augmentation : Augmentation or None
+        Makes the first phase's views.
+    sequence_augmentation : Augmentation or None
+        Random changes in the second phase. If it changes nothing, the frozen encoder runs only
+        once.
     sequence_criterion : {"loss", "cross_entropy"}
         What validates the second phase: the network's own loss, which for SleePyCo sums three
         levels', or the cross-entropy of its predictions.

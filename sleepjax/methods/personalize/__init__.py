@@ -1,4 +1,4 @@
-"""Methods that adapt a trained model to one sleeper, without source data or labels."""
+"""Test-time adaptation: fitting a trained model to one sleeper, without source data or labels."""
 
 from sleepjax.methods.base import Method
 from sleepjax.methods.personalize.adacontrast import AdaContrast

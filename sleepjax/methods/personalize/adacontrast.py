@@ -55,10 +55,22 @@ class AdaContrast(SourceFree):
 
     Attributes
     ----------
+    schedule : Schedule
+        The batch, length and optimiser. Its batch counts sequences.
+    weak : Augmentation
+        Makes the view whose neighbours vote.
+    strong : Augmentation
+        Makes the two views that are contrasted, one of which also learns the vote.
     bank : int
         Epochs that are kept as neighbours and as negatives. It starts empty.
+    neighbors : int
+        How many of the bank's nearest epochs, by cosine, vote on a pseudo-label.
+    temperature : float
+        τ, which divides the cosine similarities in the contrastive loss.
+    teacher_decay : float
+        The share of its weights that the momentum encoder keeps in each step.
     diversity : float
-        Weight of the term that favours equal shares of the stages, which sleep does not have.
+        Weight of the term that favours equal class proportions, which sleep does not have.
     """
 
     schedule: Schedule = TEN_PASSES

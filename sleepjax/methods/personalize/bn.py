@@ -22,6 +22,11 @@ class BatchNormAdaptation(SourceFree):
 
     No weight changes, so only the batch size and the length of ``schedule`` count, and a network
     without batch norm stays as it is. The logged loss is the predictions' entropy.
+
+    Attributes
+    ----------
+    schedule : Schedule
+        How many batches the statistics are averaged over, and their size in sequences.
     """
 
     schedule: Schedule = TEN_PASSES

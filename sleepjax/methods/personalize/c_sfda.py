@@ -39,10 +39,20 @@ class CSFDA(SourceFree):
 
     Attributes
     ----------
+    schedule : Schedule
+        The batch, length and optimiser. Its batch counts sequences.
+    weak : Augmentation
+        Makes the teacher's views.
+    strong : Augmentation
+        Makes the student's two views.
     views : int
         Weak views over which the teacher's confidence, and its spread, are taken.
     projection : int
         Width of the head whose outputs are contrasted.
+    temperature : float
+        τ, which divides the cosine similarities in the contrastive loss.
+    teacher_decay : float
+        The share of its weights that the teacher, a moving average, keeps in each step.
     """
 
     schedule: Schedule = TEN_PASSES

@@ -46,7 +46,7 @@ class ClosedForm(Method):
         return ()
 
     def solve(self, model: TrainedModel, store: Store) -> Solution:
-        """Adapt to the nights of ``store``, of which at least one epoch is sound.
+        """Adapt to the nights of ``store``, of which at least one epoch is artefact-free.
 
         An earlier map of the input is replaced.
         """
@@ -69,7 +69,7 @@ def moved_statistics(solution: Solution, bn: BatchNorm) -> TrainedModel:
 
 
 def sound_nights(store: Store) -> Iterator[np.ndarray]:
-    """The sound epochs of each night that has any."""
+    """The artefact-free epochs of each night that has any."""
     for night in store.nights:
         if (sound := is_sound(store.flags[night.rows])).any():
             yield store.x[night.rows] if sound.all() else store.x[night.rows][sound]

@@ -27,11 +27,19 @@ class CoTTA(SourceFree):
 
     Attributes
     ----------
-    confidence, views : float, int
-        Where the source model's mean top probability on a batch is below ``confidence``, the
-        teacher's logits are averaged over ``views`` augmentations.
+    schedule : Schedule
+        The batch, length and optimiser. Its batch counts sequences.
+    augmentation : Augmentation
+        Makes the teacher's views.
+    confidence : float
+        Where the source model's mean top probability on a batch is below this, the teacher's logits
+        are averaged over views.
+    views : int
+        How many views that average has.
     restore : float
         Chance that a weight goes back to its source value after a step.
+    teacher_decay : float
+        The share of its weights that the teacher, a moving average, keeps in each step.
     """
 
     schedule: Schedule = TEN_PASSES

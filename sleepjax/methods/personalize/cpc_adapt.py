@@ -21,7 +21,13 @@ from sleepjax.networks.schedule import Schedule
 
 @dataclass(frozen=True, kw_only=True)
 class CPCAdapt(Forecasting):
-    """Tell each sequence's last latents from those of the batch's other sequences."""
+    """Tell each sequence's last latents from those of the batch's other sequences.
+
+    Attributes
+    ----------
+    schedule : Schedule
+        The batch, length and optimiser. Its batch counts sequences.
+    """
 
     schedule: Schedule = FIVE_PASSES
 

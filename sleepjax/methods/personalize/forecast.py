@@ -30,12 +30,16 @@ class Forecasting(SourceFree):
 
     Attributes
     ----------
+    horizon : int
+        Epochs at the end of a sequence that are forecast: K in SF-UIDA.
     width : int
         Widest latent vector. A network's wider ones are projected to it.
-    attention_heads, repeats : int
-        The context is one transformer layer, applied ``repeats`` times.
+    attention_heads : int
+        Heads of the transformer layer that summarises the earlier epochs.
+    repeats : int
+        How many times that one layer is applied.
     head_learning_rate : float
-        Rate of these new layers; the schedule's is the network's.
+        Learning rate of the transformer and the predictors; the schedule's is the network's.
     """
 
     horizon: int = 3

@@ -35,12 +35,16 @@ class SFUIDA(Forecasting):
 
     Attributes
     ----------
-    contrast, pseudo_labels : Schedule or None
-        The two steps. None leaves one out.
+    contrast : Schedule or None
+        The first step, which contrasts each sequence with its reverse. None leaves it out.
+    pseudo_labels : Schedule or None
+        The second step, which learns from the teacher's pseudo-labels. None leaves it out.
     teacher_decay : float
-        The weight that the teacher keeps in each step.
-    confidence, confident_share : float
-        A sequence is learnt from if at least this share of its epochs reach this probability.
+        α, the share of its weights that the teacher, a moving average, keeps in each step.
+    confidence : float
+        ξ, the top probability at which the teacher is confident of an epoch.
+    confident_share : float
+        N_c / L: a sequence is learnt from if at least this share of its epochs are confident.
     fallback_confidence : float
         In a batch with no such sequence, lone epochs above this probability are learnt from.
     """
@@ -75,7 +79,20 @@ class SFUIDA(Forecasting):
     def trusted(
         self, probabilities: Float[Array, "b p classes"], mask: Bool[Array, "b p"]
     ) -> Bool[Array, "b p"]:
-        """The epochs whose pseudo-labels count: all those of each confident sequence."""
+        """The epochs whose pseudo-labels count: all those of each confident sequence.
+
+        Parameters
+        ----------
+        probabilities : array of shape (b, p, classes)
+            The teacher's predictions for ``b`` sequences.
+        mask : bool array of shape (b, p)
+            False for padding and artefacts.
+
+        Returns
+        -------
+        bool array of shape (b, p)
+            With no confident sequence, it marks the epochs above ``fallback_confidence``.
+        """
         top = jnp.where(mask, probabilities.max(-1), 0)
         confident = (top >= self.confidence).sum(1) >= self.confident_share * mask.sum(1)
         whole = confident[:, None] & mask

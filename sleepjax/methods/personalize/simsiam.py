@@ -36,10 +36,14 @@ class SimSiam(SourceFree):
 
     Attributes
     ----------
+    schedule : Schedule
+        The batch, length and optimiser. Its batch counts sequences.
+    augmentation : Augmentation
+        Makes the two views of each sequence.
     projection : int
         Width of the projector. The predictor's bottleneck is a quarter of it.
     head_learning_rate : float
-        Rate of these two; the schedule's is the network's.
+        Learning rate of the projector and the predictor; the schedule's is the network's.
     """
 
     schedule: Schedule = FIVE_PASSES

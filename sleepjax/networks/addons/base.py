@@ -11,5 +11,13 @@ class Addon:
     """A frozen config that changes a freshly built network. Prediction needs what it adds."""
 
     def attach(self, network: Network, rng: Rng) -> None:
-        """Replace or wrap the network's ``align``, ``context`` or ``classifier`` in place."""
+        """Replace or wrap the network's ``align``, ``context`` or ``classifier`` in place.
+
+        Parameters
+        ----------
+        network : Network
+            Changed in place.
+        rng : numpy.random.Generator
+            Draws the weights of any new layer.
+        """
         raise NotImplementedError

@@ -35,6 +35,8 @@ class DomainAttention(Addon):
     ----------
     attention : {"separate", "shared", "none"}
         With ``"separate"``, ``Mode.source`` picks the source's; inference uses the target's.
+    classifiers : {1, 2}
+        How many linear classifiers read the features.
     combine : {"mean", "max"}
         The logits are the log of the classifiers' mean probabilities, or their largest logits.
     """

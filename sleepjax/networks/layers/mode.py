@@ -28,6 +28,8 @@ class Mode:
         Parts that exist once for each domain use the source's copy, not the target's.
     rematerialize : bool
         Layers recompute their activations in the backward pass. A network sets it from its config.
+    draws : int
+        How many random draws it has made. A copy with 0 repeats the same dropout.
     """
 
     batch_stats: bool = False
@@ -40,12 +42,36 @@ class Mode:
 
     @classmethod
     def train(cls, key: PRNGKeyArray, *, source: bool = False) -> "Mode":
+        """The mode for training: batch statistics, and dropout.
+
+        Parameters
+        ----------
+        key : PRNG key
+            Decides the dropout.
+        source : bool
+            Use the source's copy of any part that exists once for each domain.
+        """
         return cls(batch_stats=True, key=key, source=source)
 
     def blend(
         self, running: tuple[Array, Array], seen: tuple[Array, Array], momentum: float
     ) -> tuple[Array, Array]:
-        """A running mean and variance, moved towards those of a batch."""
+        """A running mean and variance, moved towards those of a batch.
+
+        Parameters
+        ----------
+        running : (array, array)
+            The mean and the variance so far.
+        seen : (array, array)
+            Those of the batch, which get no gradient.
+        momentum : float
+            The share of ``running`` that is kept, unless the mode has a momentum of its own.
+
+        Returns
+        -------
+        mean, variance
+            The new running values.
+        """
         keep = momentum if self.momentum is None else self.momentum
         (mean, var), (new_mean, new_var) = running, jax.lax.stop_gradient(seen)
         if self.geometric:

@@ -29,10 +29,15 @@ _target = jax.make_user_context(None)
 
 
 def tuned_for(name: str) -> AbstractContextManager[Any]:
-    """Within this context, trace the layers as they run on ``"cpu"``, ``"gpu"`` or ``"tpu"``.
+    """A context within which layers are traced with one platform's implementations.
 
-    Use it to lower or export for a device that is not present. ``"textbook"`` turns all tuning
-    off. The values are the same up to rounding, and each form runs on any device.
+    Use it to lower or export for a device that is not present. The values are the same up to
+    rounding, and each implementation runs on any device.
+
+    Parameters
+    ----------
+    name : {"cpu", "gpu", "tpu", "textbook"}
+        The platform. ``"textbook"`` turns all tuning off, and gives the reference implementations.
     """
     return _target(choose("platform", name, _NAMES))
 
@@ -50,7 +55,7 @@ def has_cudnn_attention() -> bool:
 
 
 def compiler_options() -> dict[str, Any]:
-    """Options for ``jax.jit`` that suit the platform."""
+    """XLA's options that suit this platform, to pass as ``jax.jit(..., compiler_options=)``."""
     if platform() == "gpu":
         # Products go to cuBLAS. XLA's Triton kernels fail to compile for some transposed operands.
         return {"xla_gpu_enable_triton_gemm": False}

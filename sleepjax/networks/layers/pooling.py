@@ -1,4 +1,4 @@
-"""Max pooling after a convolution, in a form whose gradient fuses into its readers.
+"""Max pooling after a convolution, written so that its gradient fuses into its readers.
 
 With the pool's windows on an axis of their own, that gradient is a broadcast and a mask. It is
 then never written to memory, and nor is the activation before the pool.

@@ -26,10 +26,16 @@ class Branch:
 
     Attributes
     ----------
-    stem_size, stem_stride : int
-        In samples at 100 Hz. The body's convolutions have ``kernel_size`` taps.
+    stem_size : int
+        Taps of the first convolution, in samples at 100 Hz.
+    stem_stride : int
+        Its stride, in samples at 100 Hz.
+    kernel_size : int
+        Taps of each of the body's convolutions.
     pools : tuple of int
-        The size of each pool. It is also the stride, unless ``pool_stride`` gives the first's.
+        The size of each max pooling, which is also its stride.
+    pool_stride : int or None
+        The stride of the first pool, if it is not that pool's size.
     padding : "same" or tuple of int
         On each side of the stem (at 100 Hz), the first pool, the body and the second pool.
     """
@@ -72,9 +78,11 @@ class BranchedConfig(WaveformConfig):
     widths : tuple of int
         Channels of a branch's stem and of its body.
     convolutions : int
-        How many the body has.
-    stem_dropout, vector_dropout : float
-        After a branch's first pool, and on what the branches make of an epoch.
+        Convolutions in a branch's body.
+    stem_dropout : float
+        Dropout rate after a branch's first pool.
+    vector_dropout : float
+        Dropout rate on what the branches make of an epoch.
     """
 
     widths: tuple[int, int] = (64, 128)

@@ -45,6 +45,11 @@ def read_state_dict(path: str | Path) -> dict[str, np.ndarray]:
     path : str or Path
         PyTorch's zip or its older container, or RobustSleepNet's tar of one. It holds a state
         dict, alone or under ``state_dict``, ``model_state_dict`` or ``model``.
+
+    Returns
+    -------
+    dict of str to array
+        The tensors as NumPy arrays. No code in the file is run.
     """
     try:
         content = Path(path).expanduser().read_bytes()

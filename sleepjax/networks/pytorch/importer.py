@@ -50,9 +50,9 @@ def import_weights(
 
     Examples
     --------
-    >>> spec = InputSpec(sfreq=100, ch_names=("Fpz-Cz",), normalized=False)
-    >>> network = Architecture.named("sleepyco", spec).build()
-    >>> import_weights(network, "fold-01.pth")
+    >>> spec = sj.core.InputSpec(sfreq=100, ch_names=("Fpz-Cz",), normalized=False)
+    >>> network = sj.networks.Architecture.named("adast", spec).build()
+    >>> network = sj.networks.import_weights(network, "authors-weights.pth")  # doctest: +SKIP
     """
     kind = type(getattr(network, "config", network))
     require(

@@ -50,7 +50,7 @@ def test_a_dead_feature_or_night_is_left_out(source, target):
 def test_stores_that_say_nothing_of_the_mix_are_refused(source, target):
     with pytest.raises(InputError, match="no scored epoch"):
         estimate_mix(source.unlabelled(), target)
-    with pytest.raises(InputError, match="no night with a sound signal that varies"):
+    with pytest.raises(InputError, match="no night with an artefact-free signal that varies"):
         estimate_mix(source, dataclasses.replace(target, x=np.zeros_like(target.x)))
     with pytest.raises(InputError, match="tt"):
         estimate_mix(source, dataclasses.replace(target, spec=InputSpec(feature_names=("q",))))

@@ -5,13 +5,20 @@ IN_PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadsco
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-slow test-browser test-newest test-accelerators lint install results
+.PHONY: demo docs test test-slow test-browser test-newest test-accelerators lint install results
 
 demo: .venv/.installed
 	$(BIN)/sleepjax demo --out demo-output --overwrite
 
 test: lint
 	$(BIN)/pytest $(IN_PARALLEL) -m 'not slow'
+
+# The site, in build/docs/index.html. Any warning fails it.
+docs: .venv/.documenter
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site \
+		--doctree-dir build/doctrees . build/docs
+	@echo "Open build/docs/index.html"
 
 # The two notebooks that train for minutes.
 test-slow: .venv/.developer
@@ -59,4 +66,8 @@ $(BIN)/python:
 
 .venv/.developer: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) --editable '.[dev]'
+	@touch $@ .venv/.installed
+
+.venv/.documenter: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable '.[docs]'
 	@touch $@ .venv/.installed

@@ -39,10 +39,27 @@ def pytest_collection_modifyitems(items):
         "devices",
         "hosts",
         "adaptation",
+        "terms",
+        "run",
+        "faults",
         "docs",
         "demo",
     )
     items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in slow)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_protocol(item, nextitem):
+    """Run each test under one very large frame, which speeds up JAX's tracing.
+
+    CPython keeps frames in chunks of 16 kB, and maps and unmaps one each time that a deep call
+    crosses a chunk's end. This frame's chunk has a megabyte to spare.
+    """
+    runner = item.config.pluginmanager.get_plugin("runner")
+    return runner.pytest_runtest_protocol(item, nextitem)
+
+
+pytest_runtest_protocol.__code__ = pytest_runtest_protocol.__code__.replace(co_stacksize=2**17)
 
 
 @pytest.fixture(scope="session")

@@ -111,7 +111,6 @@ def test_a_step_lowers_for_eight_accelerators_with_exact_losses_and_no_host_call
         with tuned_for("gpu"):
             traced = jax.jit(step).trace(spread(state), placed)
         assert not list(rounded_products(traced.jaxpr))
-        for platform in ("tpu", "cuda"):
-            text = traced.lower(lowering_platforms=(platform,)).as_text()
-            assert "mhlo.num_partitions = 8" in text
-            assert not any(word in text for word in ("callback", "infeed", "outfeed", "lapack"))
+        text = traced.lower(lowering_platforms=("tpu", "cuda")).as_text()
+        assert "mhlo.num_partitions = 8" in text
+        assert not any(word in text for word in ("callback", "infeed", "outfeed", "lapack"))

@@ -37,6 +37,8 @@ class ADA(Adversarial):
 
     A pass is one trip through the target.
 
+    This is ``ada``: adversarial domain adaptation (Heremans et al. 2022).
+
     Attributes
     ----------
     adversarial_weight : float
@@ -85,6 +87,8 @@ class _TwoClassifiers(ADA):
 class ADAPseudo(_TwoClassifiers):
     """``ada``, with a target classifier that learns the source classifier's probabilities.
 
+    This is ``ada-pseudo``: ADA-ps of Heremans et al. (2022).
+
     Attributes
     ----------
     pseudo_weight : float
@@ -124,6 +128,8 @@ class ADAPseudo(_TwoClassifiers):
 @dataclass(frozen=True, kw_only=True)
 class ADASemi(_TwoClassifiers):
     """``ada``, with a target classifier that learns from a few scored nights of the target.
+
+    This is ``ada-semi``: ADA-2 of Heremans et al. (2022).
 
     Attributes
     ----------

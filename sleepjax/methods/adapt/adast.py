@@ -35,6 +35,8 @@ _ROUND = Schedule(
 class ADAST(Adversarial):
     """Align the domains in a first round, and in each later one also learn from pseudo-labels.
 
+    This is ``adast`` (Eldele et al. 2022).
+
     Attributes
     ----------
     schedule : Schedule

@@ -20,6 +20,8 @@ class ADDA(Adversarial):
     """Freeze a source model, and train a copy's features to pass for the frozen one's.
 
     The classifier stays as it is, and no label holds the features in place.
+
+    This is ``adda``: adversarial discriminative domain adaptation (Tzeng et al. 2017).
     """
 
     pretrains = True

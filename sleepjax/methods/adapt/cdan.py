@@ -16,6 +16,8 @@ from sleepjax.networks.base import Network
 class CDAN(Adversarial):
     """The discriminator sees the outer product of the features and the class probabilities.
 
+    This is ``cdan``: conditional domain-adversarial training (Long et al. 2018).
+
     Attributes
     ----------
     entropy_weight : float

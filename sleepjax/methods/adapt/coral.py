@@ -11,6 +11,8 @@ from sleepjax.methods.state import Model
 class CORAL(Alignment):
     """Match the covariances of the two domains' features.
 
+    This is ``coral``: Deep CORAL (Sun and Saenko 2016).
+
     Attributes
     ----------
     coral_weight : float

@@ -15,6 +15,8 @@ class DANN(Adversarial):
     """Climb the discriminator's own loss, which is what a gradient reversal layer does.
 
     The strength rises as 2 / (1 + exp(−10p)) − 1 with the share p of the phase that is done.
+
+    This is ``dann``: domain-adversarial training (Ganin et al. 2016).
     """
 
     alternates = False

@@ -25,6 +25,8 @@ from sleepjax.networks.base import Network
 class DIRTT(Adversarial):
     """Train adversarially for confident, smooth predictions, then refine on the target alone.
 
+    This is ``dirt-t`` (Shu et al. 2018).
+
     Attributes
     ----------
     smoothness_weight : float

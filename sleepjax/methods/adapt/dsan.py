@@ -13,6 +13,8 @@ from sleepjax.methods.state import Model
 class DSAN(Alignment):
     """Match the domains class by class, taking the target's classes from its predictions.
 
+    This is ``dsan``: deep subdomain adaptation (Zhu et al. 2021).
+
     Attributes
     ----------
     mmd_weight : float

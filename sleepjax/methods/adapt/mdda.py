@@ -13,6 +13,8 @@ from sleepjax.methods.state import Model
 class MDDA(CORAL):
     """``coral``, plus the features' MMD and the entropy of the target's predictions.
 
+    This is ``mdda``: minimum discrepancy domain adaptation (Rahman et al. 2020).
+
     Attributes
     ----------
     mmd_weight : float

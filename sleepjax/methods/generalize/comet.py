@@ -38,6 +38,8 @@ class COMET(TwoStage):
     COMET's patient is a subject here, its trial a night, and its sample an epoch. The first phase
     reads no label, so it uses unscored nights too.
 
+    This is ``comet`` (Wang et al. 2023).
+
     Attributes
     ----------
     augmentation : Augmentation or None

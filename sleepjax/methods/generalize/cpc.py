@@ -45,6 +45,8 @@ class CPC(Method):
     negative for the night's other windows. Windows fall independently, so negatives still come
     from all over the night.
 
+    This is ``cpc``: contrastive predictive coding, as Huijben et al. (2023) use it.
+
     Attributes
     ----------
     encoder : Schedule

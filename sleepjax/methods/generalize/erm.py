@@ -15,6 +15,8 @@ from sleepjax.networks.schedule import Schedule
 class ERM(Method):
     """Train the whole network on its own loss, with the schedule that it suggests.
 
+    This is ``erm``: empirical risk minimisation, or plain supervised training.
+
     Attributes
     ----------
     schedule : Schedule

@@ -29,6 +29,8 @@ from sleepjax.networks.schedule import Schedule
 class IRM(TwoStage):
     """Seek an embedding on which one linear head is the best for every person.
 
+    This is ``irm``: invariant risk minimisation (Arjovsky et al. 2019).
+
     Attributes
     ----------
     penalty : float

@@ -23,6 +23,8 @@ class MSMS(SupCon):
     we draw the same number from each of ``subjects`` people, so that the estimate is a batch of
     small solves of one shape.
 
+    This is ``msms``: multi-scale minimal sufficient representation learning.
+
     Attributes
     ----------
     alpha : float

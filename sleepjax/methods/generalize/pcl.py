@@ -28,6 +28,8 @@ class PCL(TwoStage):
 
     A stage's proxy is a linear map of the classifier's weights for it.
 
+    This is ``pcl``: proxy-based contrastive learning (Yao et al. 2022).
+
     Attributes
     ----------
     weight : float

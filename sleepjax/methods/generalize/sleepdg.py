@@ -40,6 +40,8 @@ class SleepDG(Method):
     cohorts. Here any network is the encoder, the decoder is two dense layers that rebuild the
     standardised epoch, and a domain is a person, or a cohort where the source has several.
 
+    This is ``sleepdg`` (Wang et al. 2024).
+
     Attributes
     ----------
     schedule : Schedule

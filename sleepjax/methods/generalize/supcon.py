@@ -25,6 +25,8 @@ from sleepjax.networks.layers.weights import Rng
 class SupCon(TwoStage):
     """Contrast two views of each epoch by stage, then train the sequence classifier.
 
+    This is ``supcon``: supervised contrastive learning, as SleePyCo (Lee et al. 2024) uses it.
+
     Attributes
     ----------
     levels : tuple of int

@@ -53,6 +53,8 @@ class Bank(NamedTuple):
 class AdaContrast(SourceFree):
     """Teach a strong view the stage that a weak view's neighbours vote for, and contrast two.
 
+    This is ``adacontrast`` (Chen et al. 2022).
+
     Attributes
     ----------
     schedule : Schedule

@@ -23,6 +23,8 @@ class BatchNormAdaptation(SourceFree):
     No weight changes, so only the batch size and the length of ``schedule`` count, and a network
     without batch norm stays as it is. The logged loss is the predictions' entropy.
 
+    This is ``bn``: test-time adaptation of batch norm.
+
     Attributes
     ----------
     schedule : Schedule

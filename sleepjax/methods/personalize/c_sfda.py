@@ -37,6 +37,8 @@ _CURRICULUM_RATE, _CONTRAST_WEIGHT, _CONTRAST_DECAY = 1e-3, 0.5, 1e-4
 class CSFDA(SourceFree):
     """Class-balanced cross-entropy on reliable epochs; on the rest, regression and contrast.
 
+    This is ``c-sfda`` (Karim et al. 2023).
+
     Attributes
     ----------
     schedule : Schedule

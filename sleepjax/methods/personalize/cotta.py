@@ -25,6 +25,8 @@ from sleepjax.networks.variables import Arrays
 class CoTTA(SourceFree):
     """The student learns the teacher's probabilities, and the teacher is the adapted model.
 
+    This is ``cotta`` (Wang et al. 2022).
+
     Attributes
     ----------
     schedule : Schedule

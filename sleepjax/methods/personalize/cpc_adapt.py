@@ -23,6 +23,8 @@ from sleepjax.networks.schedule import Schedule
 class CPCAdapt(Forecasting):
     """Tell each sequence's last latents from those of the batch's other sequences.
 
+    This is ``cpc-adapt``: contrastive predictive coding (van den Oord et al. 2018) on one sleeper.
+
     Attributes
     ----------
     schedule : Schedule

@@ -23,6 +23,8 @@ class Monge(ClosedForm):
 
     Feature vectors are shifted and scaled to the barycentre's mean and standard deviation. The
     paper also maps the training nights; here the model is trained on them as they are.
+
+    This is ``monge``: convolutional Monge mapping (Gnassounou et al. 2023).
     """
 
     def solve(self, model: TrainedModel, store: Store) -> Solution:

@@ -33,6 +33,8 @@ from sleepjax.networks.schedule import Schedule
 class SFUIDA(Forecasting):
     """Subject-specific adaptation (Eq. 2), then subject-specific personalisation (Eqs. 3 to 6).
 
+    This is ``sf-uida`` (Zhou et al. 2025).
+
     Attributes
     ----------
     contrast : Schedule or None

@@ -34,6 +34,8 @@ from sleepjax.networks.schedule import Schedule
 class SimSiam(SourceFree):
     """Predict each view's projection from the other's, with no gradient through the target.
 
+    This is ``simsiam`` (Chen and He 2021).
+
     Attributes
     ----------
     schedule : Schedule

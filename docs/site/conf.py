@@ -27,6 +27,7 @@ extensions = [
 ]
 
 lexers["csv"] = TextLexer()
+smartquotes = False  # It would turn --out into a dash.
 myst_heading_anchors = 6
 nb_execution_mode = "off"
 nb_merge_streams = True
@@ -39,7 +40,6 @@ add_module_names = False
 python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"
 napoleon_google_docstring = False
-napoleon_use_rtype = False
 napoleon_custom_sections = [("Attributes", "params_style"), ("Inherited fields", "params_style")]
 
 html_theme = "furo"

@@ -6,6 +6,8 @@ import textwrap
 from typing import Any
 
 from docstring_parser import numpydoc
+from docutils import nodes
+from sphinx import addnodes
 from sphinx.application import Sphinx
 
 LONGEST_DEFAULT = 32
@@ -65,7 +67,19 @@ def is_module(thing: Any) -> bool:
     return inspect.isclass(thing) and type(thing).__module__.startswith("flax")
 
 
+def tidy_types(app: Sphinx, doctree: nodes.document) -> None:
+    """Drop return types that say nothing, and links from plain words such as "shape"."""
+    for field in list(doctree.findall(nodes.field)):
+        name, kind = (part.astext() for part in field.children)
+        if name == "Return type" and (kind in ("Any", "None") or "jaxlib" in kind):
+            field.parent.remove(field)
+    for link in list(doctree.findall(addnodes.pending_xref)):
+        if link.get("reftype") == "class" and link["reftarget"].islower():
+            link.replace_self(nodes.emphasis(text=link["reftarget"]))
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("autodoc-process-docstring", add_inherited_fields, priority=400)  # Before napoleon.
     app.connect("autodoc-process-signature", shorten, priority=900)
+    app.connect("doctree-read", tidy_types)
     return {"parallel_read_safe": True}

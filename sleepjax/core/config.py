@@ -1,15 +1,18 @@
 """Frozen configs to and from the plain mappings that JSON and TOML hold."""
 
 import dataclasses
+import difflib
 import math
 import tomllib
 import types
 import typing
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
-from sleepjax.core.errors import InputError, choose, require
+import numpy as np
+
+from sleepjax.core.errors import InputError, require
 
 _T = TypeVar("_T")
 
@@ -55,6 +58,93 @@ def read_toml(path: str | Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid UTF-8 TOML: {error}.") from error
 
 
+def to_toml(values: Mapping[str, Any]) -> str:
+    """Nested mappings or configs as the text of a TOML file, with ``"none"`` for ``None``."""
+    import tomli_w
+
+    def without_null(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: without_null(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [without_null(item) for item in value]
+        return "none" if value is None else value
+
+    return tomli_w.dumps(without_null(to_dict(values)))
+
+
+def nested(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Mappings laid over each other, as new dicts. A key with dots stands for nested keys."""
+    merged: dict[str, Any] = {}
+    for layer in layers:
+        for key, value in layer.items():
+            first, dot, rest = str(key).partition(".")
+            value = {rest: value} if dot else value
+            under = merged.get(first)
+            if isinstance(value, Mapping):
+                value = nested(_as_table(under) or {}, value)
+            elif isinstance(under, dict) and _as_table(value):
+                value = {**under, "name": value}
+            merged[first] = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+    return merged
+
+
+def _as_table(value: Any) -> dict[str, Any] | None:
+    """``method = "erm"`` is short for ``method.name = "erm"``."""
+    if isinstance(value, str) and value != "none":
+        return {"name": value}
+    return value if isinstance(value, dict) else None
+
+
+def flattened(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values of nested mappings, under keys with dots."""
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        if isinstance(value, Mapping) and value:
+            flat |= {f"{key}.{name}": item for name, item in flattened(value).items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+def keys_of(cls: Any) -> list[str]:
+    """The keys of a config and, with dots, those of the configs in it."""
+    hints, keys = typing.get_type_hints(cls), []
+    for field in dataclasses.fields(cls):
+        hint = hints[field.name]
+        kinds = typing.get_args(hint) if isinstance(hint, types.UnionType) else [hint]
+        inner = [key for kind in filter(dataclasses.is_dataclass, kinds) for key in keys_of(kind)]
+        keys += [field.name, *(f"{field.name}.{key}" for key in inner)]
+    return keys
+
+
+def require_known(
+    cls: Any, values: Mapping[str, Any], where: str, others: Iterable[str] = ()
+) -> None:
+    """Refuse a key that ``cls`` lacks, and suggest the nearest of its own and of ``others``."""
+    known = [field.name for field in dataclasses.fields(cls)]
+    unknown = flattened({key: value for key, value in values.items() if key not in known})
+    for key in unknown:
+        prefix = f"{where}." * bool(where)
+        near = _nearest(str(key), [*keys_of(cls), *others])
+        hint = f" Did you mean {' or '.join(repr(prefix + k) for k in near)}?" * bool(near)
+        raise InputError(
+            f"Unknown option {prefix + str(key)!r}.{hint} "
+            f"The options of {where or 'a config'} are: {', '.join(known)}."
+        )
+
+
+def _nearest(key: str, keys: Iterable[str]) -> list[str]:
+    """Up to three keys that end most as ``key`` does; of those, any with a like path alone."""
+
+    def likeness(one: str, other: str) -> float:
+        return difflib.SequenceMatcher(None, one, other).ratio()
+
+    path, _, last = key.rpartition(".")
+    ends = {each: likeness(last, each.rpartition(".")[2]) for each in keys}
+    best = [each for each, score in ends.items() if score == max(ends.values()) >= 0.6]
+    return ([each for each in best if likeness(path, each.rpartition(".")[0]) > 0.75] or best)[:3]
+
+
 def differences(old: Any, new: Any, where: str = "") -> list[str]:
     """Name each value that differs between two nested mappings."""
     if isinstance(old, Mapping) and isinstance(new, Mapping):
@@ -68,15 +158,10 @@ def differences(old: Any, new: Any, where: str = "") -> list[str]:
 
 def _checked(cls: Any, values: Any, where: str, base: Any) -> dict[str, Any]:
     require(isinstance(values, Mapping), f"{where} must be a table of options, got {values!r}.")
+    require_known(cls, values, where)
     hints = typing.get_type_hints(cls)
-    known = {f.name: hints[f.name] for f in dataclasses.fields(cls)}
     return {
-        name: _convert(
-            choose(f"option of {where}", name, known),
-            value,
-            f"{where}.{name}",
-            getattr(base, name, None),
-        )
+        name: _convert(hints[name], value, f"{where}.{name}", getattr(base, name, None))
         for name, value in values.items()
     }
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -23,16 +24,21 @@ class Sampling:
 
     Attributes
     ----------
+    batch_size : int
+        Windows in a batch, over all devices.
     length : int
-        1 gives epoch batches, and more gives sequence batches.
+        Epochs in a window. 1 gives epoch batches, and more gives sequence batches.
     positions : tuple of int or None
         The epochs of a window that a loss uses; all by default. A window is drawn only if one
-        of them is sound and, in a labelled batch, scored.
+        of them is artefact-free and, in a labelled batch, scored.
     labelled : bool
         If False the batch has no label field, and labels play no part in drawing it.
     balance : {"subjects", "nights", "classes"} or None
         Draw ``groups`` equal runs of windows, each from one subject, night or class. They differ
         within a batch unless there are too few. None shuffles all windows afresh in each pass.
+        In a store of several cohorts, the cohorts take the place of the subjects.
+    groups : int
+        The subjects, nights or classes in a balanced batch. It must divide ``batch_size``.
     """
 
     batch_size: int
@@ -59,16 +65,19 @@ class Batches:
     ``x`` (b, l, *spec.shape)
         The epochs.
     ``mask`` (b, l)
-        False for padding and for ruined epochs.
+        False for padding and for epochs rejected as artefacts.
     ``subject``, ``night`` (b,), and ``epoch`` (b, l)
-        Places in ``store.subjects``, in ``store.nights`` and in ``store.rows``.
+        Places in ``store.subjects``, in ``store.nights`` and in ``store.rows``. Where the store
+        has people of several cohorts, ``subject`` numbers the cohorts, which are then the domains.
     ``y`` (b, l), and ``soft`` (b, l, classes) if the store has it
         In labelled batches only. -1, or zeros, for padding and unscored or flagged epochs.
 
     Parameters
     ----------
-    store, sampling
-        Whose epochs are drawn, and how.
+    store : Store or path
+        Whose epochs are drawn.
+    sampling : Sampling
+        The size of a batch, and how its windows are drawn.
     seed : int or tuple of int
         With the step, it decides each batch.
     shard : (int, int)
@@ -77,14 +86,15 @@ class Batches:
 
     def __init__(
         self,
-        store: Store,
+        store: Store | str | Path,
         sampling: Sampling,
         seed: int | tuple[int, ...] = 0,
         *,
         shard: tuple[int, int] = (0, 1),
     ) -> None:
+        store = Store.open(store)
         kind = "scored epoch" if sampling.labelled else "epoch"
-        empty = f"{store.name} has no {kind} with a sound signal among the people to train on."
+        empty = f"{store.name} has no {kind} free of artefacts among the people to train on."
         require(store.nights and (store.y is not None or not sampling.labelled), empty)
         self.store, self._sampling, self._seed = store, sampling, np.ravel(seed).tolist()
         self.columns: Mapping[str, np.ndarray] = {}
@@ -102,7 +112,7 @@ class Batches:
 
         starts = np.array([night.start for night in store.nights])
         sizes = np.array([night.stop - night.start for night in store.nights])
-        subjects = np.searchsorted(store.subjects, [night.subject for night in store.nights])
+        subjects = _domains(store)
         self._night = np.searchsorted(starts, windows.bounds[:, 0], "right") - 1
         self._subject = subjects[self._night]
         offset = (np.cumsum(sizes) - sizes - starts)[self._night]
@@ -118,9 +128,19 @@ class Batches:
         self.n_windows = len(self._windows)
 
     def with_columns(self, columns: Mapping[str, np.ndarray], *, signal: bool = True) -> "Batches":
-        """The same batches with further values, each (store.n_epochs, ...), such as pseudo-labels.
+        """The same batches with further values for each epoch, such as pseudo-labels.
 
-        Without ``signal`` they have no ``x``.
+        Parameters
+        ----------
+        columns : mapping of str to ndarray, shape (store.n_epochs, ...)
+            Each arrives in a batch under its name, with shape (b, l, ...).
+        signal : bool
+            Whether the batches keep ``x``.
+
+        Returns
+        -------
+        Batches
+            A copy that draws the same windows.
         """
         batches = copy.copy(self)
         others = {name: array for name, array in self.arrays.items() if name != "x"}
@@ -131,16 +151,24 @@ class Batches:
         return batches
 
     def with_mix(self, mix: np.ndarray) -> "Batches":
-        """Batches whose stages come in about these shares, as far as the windows allow.
+        """Batches with about these class proportions, as far as the windows allow.
 
-        Windows are then drawn with replacement, and not in passes.
+        Parameters
+        ----------
+        mix : ndarray, shape (n_classes,)
+            The share of each class. They add up to 1.
+
+        Returns
+        -------
+        Batches
+            A copy that draws windows with replacement, and not in passes.
         """
         y, k, mix = self.store.y, self.store.spec.n_classes, np.asarray(mix, float)
         plain = self._sampling.labelled and self._sampling.balance is None
-        require(plain, "A mix of stages needs labelled batches with no other balance.")
+        require(plain, "Class proportions need labelled batches with no other balance.")
         require(
             mix.shape == (k,) and (mix >= 0).all() and abs(mix.sum() - 1) < 0.01,
-            f"A mix is {k} shares that add up to 1, got {mix.tolist()}.",
+            f"Class proportions are {k} shares that add up to 1, got {mix.tolist()}.",
         )
         assert y is not None
         counts, batches = np.zeros((len(self._windows), k), np.float32), copy.copy(self)
@@ -159,7 +187,18 @@ class Batches:
         return self.read(np.split(self.draw(int(step), int(step) + 1)[0], count)[index])
 
     def draw(self, start: int, stop: int) -> np.ndarray:
-        """The indices of the windows of steps ``start`` to ``stop``: shape (steps, b)."""
+        """Choose the windows of some steps, without reading them.
+
+        Parameters
+        ----------
+        start, stop : int
+            The first step, and the one after the last.
+
+        Returns
+        -------
+        ndarray, shape (stop - start, batch_size)
+            Indices of windows, for :meth:`read`.
+        """
         size, count = self._sampling.batch_size, len(self._windows)
         if self._cumulative is None and not self._members:
             first, last = start * size, stop * size
@@ -170,7 +209,18 @@ class Batches:
         return np.concatenate(drawn, dtype=np.int32).reshape(stop - start, size)
 
     def read(self, indices: np.ndarray) -> dict[str, np.ndarray]:
-        """The batch of the windows that :meth:`draw` gave, in the shape of ``indices``."""
+        """Read windows from the store.
+
+        Parameters
+        ----------
+        indices : ndarray of int
+            Windows that :meth:`draw` gave, in any shape.
+
+        Returns
+        -------
+        dict of str to ndarray
+            A batch, with the shape of ``indices`` in place of its first axis.
+        """
         return gather(self.table[indices], self._sampling.length, self.arrays, self.columns)
 
     def _counts(self, rows: np.ndarray, inside: np.ndarray) -> np.ndarray:
@@ -208,6 +258,13 @@ class Batches:
         return np.concatenate([g[rng.choice(len(g), each, len(g) < each)] for g in groups])
 
 
+def _domains(store: Store) -> np.ndarray:
+    """For each night the number of its cohort, if there are several, and else of its person."""
+    people = [night.subject for night in store.nights]
+    cohorts = [store.cohorts.get(person, "") for person in people]
+    return np.unique(cohorts if len(set(cohorts)) > 1 else people, return_inverse=True)[1]
+
+
 def gather(
     windows: Any,
     length: int,
@@ -242,9 +299,23 @@ def gather(
 
 
 def pipeline(sources: Mapping[str, Batches], start: int, stop: int, *, prefetch: int = 4) -> Any:
-    """Steps ``start`` to ``stop`` of the sources, as a Grain iterator that reads ahead.
+    """Read the batches of some steps ahead of time, on a thread of Grain's.
 
     No iterator state needs saving: a run resumes exactly by starting at its step.
+
+    Parameters
+    ----------
+    sources : mapping of str to Batches
+        A source for each stream.
+    start, stop : int
+        The first step, and the one after the last.
+    prefetch : int
+        How many steps to read ahead.
+
+    Returns
+    -------
+    iterator of dict
+        For each step, a batch of each source under its name.
     """
     return read_ahead(lambda step: {k: s[step] for k, s in sources.items()}, start, stop, prefetch)
 

@@ -46,7 +46,8 @@ def slice_stores(sources: _Sources) -> list[StoreSlice]:
 
 def device_bytes(stores: Sequence[StoreSlice], sources: _Sources, placement: Placement) -> int:
     """About what :func:`put_stores` takes of each device."""
-    shared = sum(a[rows].nbytes for _, rows, arrays in stores for a in arrays.values())
+    row_bytes = [sum(a[:1].nbytes for a in store.arrays.values()) for store in stores]
+    shared = sum(n * (s.rows.stop - s.rows.start) for n, s in zip(row_bytes, stores, strict=True))
     own = sum(a.nbytes for s in sources[0].values() for a in (s.table, *s.columns.values()))
     return shared + own * math.ceil(placement.models / len(placement.devices))
 

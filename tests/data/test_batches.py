@@ -104,7 +104,7 @@ def test_the_chances_are_those_that_a_general_solver_finds():
         ({}, [0.5, 0.5], "5 shares that add up to 1"),
         ({}, [50, 10, 20, 10, 10], "5 shares that add up to 1"),
         ({}, [np.nan, 0.2, 0.2, 0.2, 0.2], "5 shares that add up to 1"),
-        ({"labelled": False}, [0.2] * 5, "needs labelled batches"),
+        ({"labelled": False}, [0.2] * 5, "need labelled batches"),
         ({"balance": "nights"}, [0.2] * 5, "no other balance"),
     ],
 )

@@ -6,21 +6,24 @@ from typing import Any, Literal
 
 
 def train(
-    store: Path,
+    store: list[Path],
     /,
     *,
-    out: Path,
+    out: Path | None = None,
     method: str | None = None,
     network: str | None = None,
-    preset: str = "small",
-    folds: int | None = None,
+    preset: str | None = None,
+    folds: int | Literal["cohorts"] | None = None,
     fold: int | None = None,
     target: Path | None = None,
     init: str | None = None,
     steps: int | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     seeds: int = 1,
+    classes: Literal[5, 4, 3, 2] | None = None,
     config: Path | None = None,
+    set: tuple[str, ...] = (),
+    print_config: bool = False,
     precision: Literal["float32", "bfloat16"] | None = None,
     overwrite: bool = False,
     devices: int | None = None,
@@ -30,6 +33,7 @@ def train(
     steps_per_dispatch: int | None = None,
     checkpoint_every: float = 120.0,
     log_every: int = 50,
+    tensorboard: Path | None = None,
     profile: Path | None = None,
     quiet: bool = False,
     coordinator: str | None = None,
@@ -37,14 +41,14 @@ def train(
     process_id: int | None = None,
     local_devices: str | None = None,
 ) -> None:
-    """Train or cross-validate a model. The same command resumes an unfinished run.
+    """Train or cross-validate a model. The same command resumes; with more steps it extends.
 
     Parameters
     ----------
     store
-        The scored cohort, from sleepjax prepare.
+        The scored cohort, from sleepjax prepare; or several, each a domain.
     out
-        The run's folder: new, empty, or holding this same run.
+        The run's folder: new, empty, or holding this same run. Required, but for --print-config.
     method
         See sleepjax list. By default msms, or adast with a target. finetune with --init needs
         no target: it tunes that model to STORE, and says whether that helped on people left out.
@@ -52,10 +56,10 @@ def train(
         By default features for feature vectors; for waveforms sleepyco, or with a target
         seqsleepnet.
     preset
-        small trains on a laptop; paper is the published size and schedule.
+        small, the default, trains on a laptop; paper is the published size and schedule.
     folds
-        Cross-validate over this many folds of people. Without it there is one model, which
-        finetune from one store judges by up to five folds.
+        Cross-validate over this many folds of people; or cohorts, for leave-one-cohort-out.
+        Without it there is one model, which finetune from one store judges by up to five folds.
     fold
         Train only this fold, counted from 0. Processes on other folds may share the folder.
     target
@@ -65,11 +69,17 @@ def train(
     steps
         Cap each phase at this many steps.
     seed
-        Seeds the weights, batches and augmentations.
+        Seeds the weights, batches and augmentations. By default 0.
     seeds
         Train this many seeds, counting up from --seed, into OUT/seed-<n>.
+    classes
+        Merge the stages: 4 is W, Light, Deep and REM; 3 is W, NREM and REM; 2 is W and Sleep.
     config
         A TOML file of changes to the preset, under [network] and [method].
+    set
+        One such change, as in method.schedule.learning_rate=1e-3. It may be given several times.
+    print_config
+        Print every option with its value, as TOML that --config reads, and train nothing.
     precision
         bfloat16 is mixed precision, for a GPU or TPU. By default the config's, or float32.
     overwrite
@@ -88,6 +98,8 @@ def train(
         Seconds between checkpoints.
     log_every
         Steps between lines of the log.
+    tensorboard
+        Also write TensorBoard logs into this folder.
     profile
         Write a profiler trace of each phase into this folder.
     quiet
@@ -102,12 +114,33 @@ def train(
         For several hosts: the numbers of this process's GPUs, such as 0-3 or 0,2.
     """
     from sleepjax.cli.scores import describe_finetuning, describe_scores
+    from sleepjax.cli.settings import with_settings
+    from sleepjax.core.config import to_toml
     from sleepjax.core.errors import require
     from sleepjax.training import hosts, run
+    from sleepjax.training.callbacks import TensorBoard
+    from sleepjax.training.config import make_run_config
     from sleepjax.training.devices import find_machine
     from sleepjax.training.runtime import Runtime
 
     require(seeds > 0, f"--seeds must be at least 1, got {seeds}.")
+    options: dict[str, Any] = {
+        "method": method,
+        "network": network,
+        "preset": preset,
+        "folds": folds,
+        "target": target,
+        "init": init,
+        "steps": steps,
+        "seed": seed,
+        "classes": classes,
+        "precision": precision,
+    }
+    if print_config:
+        resolved = make_run_config(store, config=with_settings(config, set), **options).resolved()
+        print(to_toml(resolved), end="")
+        return
+    require(out, "Give --out FOLDER for the run.")
     if coordinator:
         gpus = None if local_devices is None else _numbers(local_devices)
         hosts.connect(coordinator, processes, process_id, local_devices=gpus)
@@ -128,25 +161,11 @@ def train(
             progress=not quiet,
             profile=profile,
         )
-        options: dict[str, Any] = {
-            "method": method,
-            "network": network,
-            "preset": preset,
-            "folds": folds,
-            "fold": fold,
-            "target": target,
-            "init": init,
-            "steps": steps,
-            "config": config,
-            "precision": precision,
-            "out": out,
-            "overwrite": overwrite,
-            "runtime": runtime,
-        }
-        if seeds == 1:
-            runs = [run.train(store, seed=seed, **options)]
-        else:
-            runs = run.train_seeds(store, range(seed, seed + seeds), **options)
+        logs = [TensorBoard(tensorboard)] if tensorboard else []
+        own = make_run_config(store, config=with_settings(config, set), **options)
+        first = own.options.seed or 0
+        paths = run.seed_folders(out, range(first, first + seeds)) if seeds > 1 else {first: out}
+        runs = run.train_models(own, paths, fold, overwrite, runtime, logs)
     if not hosts.is_leader():
         return
     if quiet:  # Otherwise the progress began with it.

@@ -1,8 +1,10 @@
 from .bench import StepTiming as StepTiming
 from .bench import benchmark as benchmark
+from .callbacks import Event as Event
 from .hosts import connect as connect
 from .loop import Job as Job
 from .loop import fit as fit
+from .options import Options as Options
 from .personalize import Personalized as Personalized
 from .results import Run as Run
 from .run import train as train

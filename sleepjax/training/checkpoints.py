@@ -8,7 +8,7 @@ import logging
 import math
 import shutil
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +18,7 @@ import jax
 import numpy as np
 
 from sleepjax.core.errors import TrainingError, require, warn
+from sleepjax.core.files import write_json
 from sleepjax.methods.base import Phase
 from sleepjax.methods.plan import Plan
 from sleepjax.methods.state import State
@@ -28,6 +29,8 @@ from sleepjax.training.streams import needs_model
 
 CHECKPOINTS = "checkpoints"
 _KEPT, _UNFINISHED = 2, "*.orbax-checkpoint-tmp*"
+_END = "end.json"
+"""Marks the checkpoint at which a phase ended. It is kept, so that the phase can be extended."""
 _PAUSES_S = 0.5, 2.0, 5.0
 """Between tries at reading a checkpoint."""
 _writer = ThreadPoolExecutor(1, "sleepjax-checkpoints")
@@ -69,7 +72,7 @@ class Checkpoints:
         self._plan, self._log = plan, log
         self._saving: Future[None] | None = None
 
-    def save(self, checkpoint: Checkpoint) -> None:
+    def save(self, checkpoint: Checkpoint, ends_phase: bool = False) -> None:
         """Start to write a checkpoint, once the one before it is whole."""
         if self._folder is None or not is_leader():
             return
@@ -85,7 +88,7 @@ class Checkpoints:
             "records": len(self._log),
         }
         self.wait()
-        self._saving = _writer.submit(_write, self._folder, arrays, note)
+        self._saving = _writer.submit(_write, self._folder, arrays, note, ends_phase)
 
     def wait(self) -> None:
         """Until the last save has ended. If it failed, its error is raised here."""
@@ -93,10 +96,15 @@ class Checkpoints:
         if saving:
             saving.result()
 
-    def restore(self, start: State) -> Checkpoint:
-        """The newest checkpoint that can be read, or else ``start``. The log is cut back to it."""
+    def restore(self, start: State, totals: Sequence[int] = ()) -> Checkpoint:
+        """The newest checkpoint that can be read, or else ``start``. The log is cut back to it.
+
+        ``totals`` has the steps of each phase. One that has grown since it ended is taken up again.
+        """
         if self._folder is None:
             return Checkpoint(start)
+        patience = [phase.schedule.patience or math.inf for phase in self._plan.phases]
+        _rewind(self._folder, list(zip(totals, patience, strict=False)))
         arrays, note, self._log[:] = _resume(self._folder)
         if note is None:
             return Checkpoint(start)
@@ -131,25 +139,51 @@ def _keeps_origin(phase: Phase) -> bool:
     return needs_model(phase.streams) or needs_model(getattr(phase.validation, "streams", {}))
 
 
-def _write(folder: Path, arrays: Mapping[str, np.ndarray], note: Mapping[str, Any]) -> None:
-    """Add a checkpoint, then drop all but the newest two."""
+def phase_ends(folder: Path) -> dict[int, dict[str, int]]:
+    """By number, the ``phase``, ``step`` and ``stale`` of each checkpoint that ended a phase."""
+    ends = {}
+    for number in _numbers(folder):
+        with contextlib.suppress(OSError, ValueError):
+            ends[number] = json.loads((folder / str(number) / _END).read_bytes())
+    return ends
+
+
+@on_leader
+def _rewind(folder: Path, limits: Sequence[tuple[int, float]]) -> None:
+    """Drop all that followed the end of a phase which now has further to go."""
+    for number, end in phase_ends(folder).items() if limits else ():
+        steps, patience = limits[end["phase"]]
+        if end["step"] < steps and end["stale"] < patience:
+            for later in reversed([n for n in _numbers(folder) if n > number]):
+                shutil.rmtree(folder / str(later))
+            (folder / str(number) / _END).unlink()
+            return
+
+
+def _write(
+    folder: Path, arrays: Mapping[str, np.ndarray], note: Mapping[str, Any], ends_phase: bool
+) -> None:
+    """Add a checkpoint, then drop all but the newest two and those that end a phase."""
     import orbax.checkpoint as ocp
 
     numbers = _numbers(folder)
+    path = folder / str(max(numbers, default=0) + 1)
     content = ocp.args.Composite(
         arrays=ocp.args.PyTreeSave(arrays),
         note=ocp.args.JsonSave({**note, "sha256": _digest(arrays, note)}),
     )
     try:
         with _checkpointer() as checkpointer:
-            checkpointer.save(folder / str(max(numbers, default=0) + 1), content)
+            checkpointer.save(path, content)
+        if ends_phase:
+            write_json(path / _END, {key: note[key] for key in ("phase", "step", "stale")})
     except (OSError, ValueError) as error:  # TensorStore reports a full disk as ValueError.
         _remove(folder.glob(_UNFINISHED))
         raise TrainingError(
             f"A checkpoint could not be written to {folder}: {str(error)[:200]}. If the disk is "
             "full, free some space. The same command resumes from the last good one."
         ) from error
-    _remove(folder / str(number) for number in numbers[: 1 - _KEPT])
+    _remove(folder / str(n) for n in set(numbers[: 1 - _KEPT]) - set(phase_ends(folder)))
 
 
 @on_leader

@@ -2,22 +2,24 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence, Set
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass, fields
 from typing import Any
 
 from sleepjax.core import InputError, InputSpec
-from sleepjax.core.config import from_dict, read_toml, to_dict
+from sleepjax.core.config import to_dict
 from sleepjax.core.errors import choose, require, warn
+from sleepjax.core.stages import MERGED_STAGES
+from sleepjax.data.cohorts import StoreLike, Stores, join, open_cohorts, people_by_cohort
 from sleepjax.data.features import FEATURE_NAMES
 from sleepjax.data.folds import Fold
 from sleepjax.data.front_end import as_input
+from sleepjax.data.merging import merge_stages
 from sleepjax.data.store import Store
 from sleepjax.inference.cohorts import store_names, warn_if_seen
 from sleepjax.inference.ensemble import Model
 from sleepjax.inference.limits import check_options
 from sleepjax.inference.model import TrainedModel, require_fit
-from sleepjax.methods.base import Method
+from sleepjax.methods.base import Method, Role
 from sleepjax.methods.catalog import make_method, method_name
 from sleepjax.methods.personalize import TABLE as PERSONALIZE
 from sleepjax.methods.plan import Plan, make_plan
@@ -34,30 +36,11 @@ from sleepjax.training.initial import (
     trainable,
 )
 from sleepjax.training.legacy import PRESETS, begun_with
-from sleepjax.training.people import People
-from sleepjax.training.splits import Split, Splitter, deal, is_finetuning
+from sleepjax.training.options import Config, Folds, Options, read_options
+from sleepjax.training.people import People, Side
+from sleepjax.training.splits import Split, Splitter, deal, is_finetuning, leave_cohorts_out
 
-StoreLike = str | Path | Store
-Config = str | Path | Mapping[str, Any]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """The top level of a config file."""
-
-    network: Mapping[str, Any] = field(default_factory=dict)
-    method: Mapping[str, Any] = field(default_factory=dict)
-    validation: int | float = 0.1
-    split: tuple[Fold, ...] = ()
-
-
-def read_options(config: Config | None, precision: str | None = None) -> Options:
-    """The options in a TOML file or a mapping. A ``precision`` replaces the network's."""
-    values = read_toml(config) if isinstance(config, str | Path) else config or {}
-    options = from_dict(Options, values, "config")
-    if precision is None:
-        return options
-    return dataclasses.replace(options, network={**options.network, "precision": precision})
+__all__ = ["Config", "RunConfig", "StoreLike", "describe_store", "make_run_config", "read_options"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -76,8 +59,10 @@ class RunConfig:
         The store that is scored, before it was turned into the network's input.
     seen : sequence of set of str
         Each split's test people whose nights its initial model was trained on.
-    options : Options or None
-        The changes that the user asked for, or None if the method was given whole.
+    options : Options
+        What the user asked for.
+    names_method, names_network : bool
+        Whether the method was chosen by name, and not given whole; and the network at all.
     """
 
     plan: Plan
@@ -92,7 +77,8 @@ class RunConfig:
     opened: Store
     seen: Sequence[Set[str]]
     steps: int | None
-    options: Options | None
+    options: Options
+    names_method: bool = True
     names_network: bool = True
     presets: int = PRESETS
 
@@ -115,14 +101,14 @@ class RunConfig:
         presets = saved.get("presets", 1)
         if presets == self.presets:
             return self
-        options, plan = self.options or Options(), self.plan
+        options, plan = self.options, self.plan
         own = plan.architecture
         if self.target and own.name == "seqsleepnet" and not self.names_network:
             own = dataclasses.replace(own, config=SleePyCo())  # It was the default with a target.
         begun = begun_with(saved, plan.method, own, options.method, options.network)
         if begun is None:
             return dataclasses.replace(self, presets=presets)
-        method = begun[0] if self.options else plan.method
+        method = begun[0] if self.names_method else plan.method
         plan = make_plan(method, begun[1], any(self.inits))
         return dataclasses.replace(self, plan=plan, presets=presets)
 
@@ -133,9 +119,34 @@ class RunConfig:
             _warn_of_known_people(init, index, self.seen[index], self.scored(index))
         return self.plan.start(seed, init)
 
+    def data(self, index: int) -> dict[Role, Store]:
+        """The stores that fold ``index`` may read."""
+        by_cohort = self.options.domain == "cohort"
+        source = self.source if by_cohort else dataclasses.replace(self.source, cohorts={})
+        return self.split(index).data(self.plan, source, self.target)
+
+    def validation(self, index: int) -> Store | None:
+        """The scored people on whom a choice between models may be made, if there are any."""
+        data, init = self.data(index), self.init(index)
+        side: Side = "target" if "target_validation" in data else "source"
+        store = data.get("target_validation") or data.get("validation")
+        seen = self.people.learned_from(init.provenance if init else {}, side)
+        return store if store and store.is_labelled and seen.isdisjoint(store.subjects) else None
+
+    def resolved(self) -> dict[str, Any]:
+        """Every option with its value, as a config that gives this same run."""
+        method, architecture = self.plan.method, self.plan.architecture
+        values = {each.name: getattr(self.options, each.name) for each in fields(Options)}
+        return to_dict(values) | {
+            "preset": self.preset,
+            "seed": self.options.seed or 0,
+            "network": {"name": architecture.name, **to_dict(architecture.config)},
+            "method": {"name": method_name(method), **to_dict(method)},
+        }
+
     def describe(self, seed: int) -> dict[str, Any]:
         """What ``config.json`` holds, and what a resumed run must agree with."""
-        method = self.plan.method
+        method, cohorts = self.plan.method, to_dict(people_by_cohort(self.source))
         return {
             "method": {"name": method_name(method), "config": to_dict(method)},
             "network": self.plan.architecture.to_dict(),
@@ -150,29 +161,38 @@ class RunConfig:
             "splits": {str(i): to_dict(split) for i, split in enumerate(self.splits)},
             **({"final": to_dict(self.final)} if self.final else {}),
             **({"seen": [sorted(names) for names in self.seen]} if any(self.seen) else {}),
+            **({"cohorts": cohorts, "domain": self.options.domain} if cohorts else {}),
         }
 
 
 def make_run_config(
-    store: StoreLike,
+    store: Stores,
     *,
     method: str | type[Method] | Method | None = None,
     network: str | None = None,
-    preset: str = "small",
-    folds: int | None = None,
+    preset: str | None = None,
+    folds: Folds | None = None,
     split: Sequence[Fold] | None = None,
     target: StoreLike | None = None,
     init: Init | None = None,
     steps: int | None = None,
+    seed: int | None = None,
+    classes: int | None = None,
     config: Config | None = None,
     precision: str | None = None,
 ) -> RunConfig:
     """Check the arguments of :func:`~sleepjax.train` against each other, and resolve them."""
-    options = read_options(config, precision)
-    source, other = Store.open(store), None if target is None else Store.open(target)
+    numbers = {"folds": folds, "steps": steps, "seed": seed, "classes": classes}
+    options = read_options(
+        config, precision, method=method, network=network, preset=preset, split=split, **numbers
+    )
+    network, preset = options.network_name, options.preset or "small"
+    folds, steps = options.folds, options.steps
     require(steps is None or steps > 0, f"steps must be at least 1, got {steps}.")
-    people, opened, whole = People(source, other), other or source, initial_models(init)
+    whole = initial_models(init)
     models = {i: trainable(model) for i, model in whole.items()}
+    source, other, people = _open(store, target, options, list(models.values()))
+    opened = other or source
     if models:
         first = models[min(models)]
         if first.architecture.config.any_channels:
@@ -197,7 +217,7 @@ def make_run_config(
     except InputError as error:
         raise InputError(f"Such a model could not be loaded again: {error} Change it.") from error
 
-    method = method or ("adast" if other else "msms")
+    method = method or options.method_name or ("adast" if other else "msms")
     chosen = make_method(method, architecture, preset, options.method)
     if carried := chosen.personalization():
         choose("method to personalize with", carried, PERSONALIZE)
@@ -222,7 +242,7 @@ def make_run_config(
         not other or other.is_labelled or not plan.roles & {"labelled_target", "target_validation"},
         f"{name} needs scored target nights, and {other and other.name} has none.",
     )
-    given = split or options.split
+    given = options.split
     require(
         not given or folds in (None, len(given)),
         f"folds is {folds}, but the split has {len(given)}. Give only one of them.",
@@ -230,9 +250,15 @@ def make_run_config(
     finetuning = bool(whole) and is_finetuning(plan) and people.is_one_store
     known = people.known_to(whole[ALL_FOLDS].provenance, "target") if ALL_FOLDS in whole else set()
     tests: Sequence[Fold | tuple[str, ...]] = given
-    if finetuning and other:
+    if finetuning and other and not given:
+        source = other = scored_nights(other, people)
+    elif finetuning and other:
+        source = other
+    if folds == "cohorts":
+        require(target is None, "With a target, the folds are over its people. Give their number.")
+        tests = leave_cohorts_out(people, source)
+    elif finetuning:
         for_each_fold(whole, len(given) or folds or 1)  # Folds that we choose fit no other run's.
-        source = other = other if given else scored_nights(other, people)
         tests = given or people_to_leave_out(source, people, known, folds)
     elif not given:
         tests = [()] if folds is None else deal(people, (other or source).subjects, folds)
@@ -274,9 +300,31 @@ def make_run_config(
         opened=opened,
         seen=seen,
         steps=steps,
-        options=None if isinstance(method, Method) else options,
+        options=options,
+        names_method=not isinstance(method, Method),
         names_network=bool(network or models),
     )
+
+
+def _open(
+    store: Stores, target: StoreLike | None, options: Options, models: Sequence[TrainedModel]
+) -> tuple[Store, Store | None, People]:
+    """The source and the target, in the classes asked for or else the initial model's."""
+    cohorts, other = open_cohorts(store), None if target is None else Store.open(target)
+    own = models[0].spec.class_names if models else None
+    require(
+        not own or options.classes in (None, len(own)),
+        f"The initial model has {len(own or ())} classes, not {options.classes}. Train it with "
+        f"those and then score it with evaluate --classes {options.classes}, or leave out --init.",
+    )
+    classes = options.classes or (
+        own if own and own in map(tuple, MERGED_STAGES.values()) else None
+    )
+    source = join({name: merge_stages(each, classes) for name, each in cohorts.items()})
+    # An older model knows its store by a fingerprint, which merging changes.
+    plain = source if source.cohorts else next(iter(cohorts.values()))
+    people = People(plain, other, namesakes=options.folds != "cohorts")
+    return source, other and merge_stages(other, classes), people
 
 
 def _warn_of_known_people(

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from sleepjax import __version__
+from sleepjax.data.cohorts import people_by_cohort
 from sleepjax.data.relative import RELATIVE_NAMES
 from sleepjax.data.store import Store
 from sleepjax.evaluation.calibration import fit_temperature, shrink_temperature
@@ -65,8 +66,14 @@ def score_fold(
         # The store's own filter could make the initial model look worse than it stages.
         nights = as_staged(baseline, nights)[0] if nights.nights else nights
         before = _as_used(baseline, nights, seed, runtime)
+    validation = None
+    if held_out := config.validation(index):
+        logits = predict_on_all_hosts(model, held_out)
+        validation = Predictions.of(held_out, logits, model.temperature)
     predictions = _as_used(model, scored, seed, runtime)
-    return Outcome(model=model, predictions=predictions, log=job.log, before=before)
+    return Outcome(
+        model=model, predictions=predictions, log=job.log, before=before, validation=validation
+    )
 
 
 def _as_used(model: Model, store: Store, seed: int, runtime: Runtime) -> Predictions:
@@ -114,6 +121,7 @@ def _provenance(config: RunConfig, seed: int, index: int, job: Job) -> dict[str,
         **{key: value for key, value in earlier.items() if key in _INHERITED},
         "sleepjax": __version__,
         **{key: described[key] for key in ("method", "preset", "seed", "steps", "store", "target")},
+        **({"source_cohorts": list(own)} if (own := people_by_cohort(job.data["train"])) else {}),
         "fold": index if config.split(index).test else None,
         "init": init and init.digest(),
         "subjects": sorted(people.union(earlier.get("subjects", ()))),

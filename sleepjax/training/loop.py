@@ -50,7 +50,9 @@ class Job:
     name : str
         What progress and errors call it.
     log : list of dict
-        Filled as the job runs.
+        Filled as the job runs, with ``phase``, ``step``, ``event`` and the metrics.
+    on_log : function or None
+        Called with each new record of the log, on the first host.
     """
 
     data: Mapping[Role, Store]
@@ -59,6 +61,7 @@ class Job:
     folder: Path | None = None
     name: str = ""
     log: list[Record] = field(default_factory=list)
+    on_log: Callable[[Record], object] | None = None
 
 
 @hosts.failing_together()
@@ -67,7 +70,21 @@ def fit(
 ) -> list[State]:
     """Take each job through the phases of ``plan``, and return their last states on the host.
 
-    Jobs do not affect each other, and share each compiled step. ``steps`` caps every phase.
+    Parameters
+    ----------
+    plan : Plan
+        A method joined to a network, from :func:`~sleepjax.methods.make_plan`.
+    jobs : sequence of Job
+        The models to train. They do not affect each other, and share each compiled step.
+    runtime : Runtime, optional
+        The devices, and how often to save and log.
+    steps : int, optional
+        The most steps in each phase.
+
+    Returns
+    -------
+    list of State
+        One for each job. :meth:`Plan.model` takes the model out of it.
     """
     runtime = runtime or Runtime()
     require(steps is None or steps > 0, f"steps must be at least 1, got {steps}.")
@@ -195,17 +212,24 @@ class _Trainer:
     """
 
     def __init__(self, plan: Plan, job: Job, cap: int | None) -> None:
-        self.plan, self.job, self.cap, self.total = plan, job, cap, 0
-        self.checkpoints = Checkpoints(job.folder, plan, job.log)
-        self.now = self.checkpoints.restore(job.state)
-        self._criterion: Criterion | None = None
+        self.plan, self.job = plan, job
         # Opened now, so that a late phase does not refuse its data after hours.
         self._sources = {
             index: open_streams(phase.streams, job.data, (job.seed, index))
             for index, phase in enumerate(plan.phases)
-            if index >= self.now.phase
         }
-        self._criteria = {i: make_criterion(plan, plan.phases[i], job.data) for i in self._sources}
+        self._totals = [total_steps(plan.phases[i], own, cap) for i, own in self._sources.items()]
+        self.checkpoints = Checkpoints(job.folder, plan, job.log)
+        self.now = self.checkpoints.restore(job.state, self._totals)
+        if self.now.step and self.is_done:
+            self._hand_on()
+        self._criterion: Criterion | None = None
+        remaining = range(self.now.phase, len(plan.phases))
+        self._criteria = {i: make_criterion(plan, plan.phases[i], job.data) for i in remaining}
+
+    @property
+    def total(self) -> int:
+        return self._totals[self.now.phase]
 
     @property
     def phase(self) -> Phase:
@@ -215,11 +239,12 @@ class _Trainer:
         """Begin the phase, or take it up again, and return its sources of batches."""
         now, phase = self.now, self.phase
         sources = self._sources.pop(now.phase)
-        self.total = total_steps(phase, sources, self.cap)
         if now.step == 0:
             fresh = self.plan.begin(now.state, now.phase, self.total, self.job.seed)
             now.state = call(phase.init, fresh)
             now.origin = now.state.params, now.state.stats
+        total: Any = np.array(self.total, np.int32)  # It has grown if the run is being extended.
+        now.state = now.state._replace(total=total)
         params, stats = now.origin or (now.state.params, now.state.stats)
         origin = self.plan.model(now.state._replace(params=params, stats=stats))
         start_validating = self._criteria.pop(now.phase)
@@ -266,13 +291,18 @@ class _Trainer:
             now.best = now.state if self.phase.schedule.keep == "best" else None
 
     def end_phase(self) -> None:
+        """Save the phase's last state, from which it can be extended, and go on to the next."""
+        self._require_finite()
+        self.checkpoints.save(self.now, ends_phase=True)
+        self._hand_on()
+
+    def _hand_on(self) -> None:
         """Hand the phase's best state on to the next."""
         self.now.state = self.now.best or self.now.state
         if self.phase.finish:
             self.now.state = call(self.phase.finish, self.now.state)
         self._require_finite()
         self.now = Checkpoint(self.now.state, phase=self.now.phase + 1)
-        self.checkpoints.save(self.now)
 
     def save(self) -> None:
         self._require_finite()
@@ -283,6 +313,8 @@ class _Trainer:
         self.job.log.append(record)
         if self.job.folder and hosts.is_leader():
             append_log(self.job.folder, record)
+        if self.job.on_log and hosts.is_leader():
+            self.job.on_log(dict(record))
 
     def _require_finite(self) -> None:
         arrays = jax.tree.leaves((self.now.state.params, self.now.state.stats))

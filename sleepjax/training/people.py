@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from sleepjax.data.cohorts import own_name
 from sleepjax.data.store import Night, Store
 
 Side = Literal["source", "target"]
@@ -27,9 +28,10 @@ class People:
     """The people of a source and a target. Names that share an identical night are one person.
 
     Give the stores as they were opened, so that a night's hash does not depend on the network.
+    With ``namesakes``, people of one name in several of the source's cohorts are one person too.
     """
 
-    def __init__(self, source: Store, target: Store | None = None) -> None:
+    def __init__(self, source: Store, target: Store | None = None, namesakes: bool = True) -> None:
         self._stores: dict[Side, Store] = {"source": source, "target": target or source}
         self._digests = {
             side: {night.name: night_digest(store, night) for night in store.nights}
@@ -39,8 +41,9 @@ class People:
         for side, store in self._stores.items():
             for night in store.nights:
                 if digest := self._digests[side][night.name]:
-                    first, *other = {self._root(digest), self._root((side, night.subject))}
-                    self._joined.update(dict.fromkeys(other, first))
+                    self._join(digest, (side, night.subject))
+                if namesakes:
+                    self._join((side, own_name(store, night.subject)), (side, night.subject))
 
     @property
     def is_one_store(self) -> bool:
@@ -90,6 +93,10 @@ class People:
 
     def _named(self, roots: set[Any], side: Side) -> set[str]:
         return {name for name in self._stores[side].subjects if self._root((side, name)) in roots}
+
+    def _join(self, one: Any, another: Any) -> None:
+        first, *other = {self._root(one), self._root(another)}
+        self._joined.update(dict.fromkeys(other, first))
 
     def _root(self, key: Any) -> Any:
         while key in self._joined:

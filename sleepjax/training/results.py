@@ -1,25 +1,33 @@
 """What a run gives, and the files that hold it."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sleepjax.core.errors import InputError, require
 from sleepjax.core.files import atomic, read_versioned, write_json
+from sleepjax.core.tables import dataframe, html_table
+from sleepjax.evaluation.scores import Scores
 from sleepjax.inference.ensemble import read_model
 from sleepjax.inference.model import TrainedModel, is_saved
 from sleepjax.methods.adapt import TABLE as ADAPT
 from sleepjax.training.comparison import compare
-from sleepjax.training.logs import Record, read_log, write_log
+from sleepjax.training.logs import LOG, Record, read_log, write_log
 from sleepjax.training.scoring import Predictions
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 RUN_VERSION = 1
 CONFIG, METRICS, REPORT = "config.json", "metrics.json", "report.html"
 MODEL, PREDICTIONS, SUBJECTS = "model", "predictions.npz", "subjects.json"
-BEFORE = "before.npz"
+BEFORE, VALIDATION = "before.npz", "validation.npz"
+RESULTS = PREDICTIONS, BEFORE, VALIDATION, MODEL, LOG, SUBJECTS
+"""A fold's files, less its checkpoints. Cleared in this order, it never looks finished."""
+SUMMARY = METRICS, REPORT
 
 
 def fold_folder(run: Path, config: Mapping[str, Any], index: int) -> Path:
@@ -39,26 +47,30 @@ class Outcome:
 
     ``model`` is a ``TrainedModel``, or an ``Ensemble`` where one was personalised. ``before``
     has the initial model's predictions of the same epochs, where a run compares the two.
+    ``validation`` has the model's own of its validation people, where there are test people too.
     """
 
     model: Any
     predictions: Predictions
     log: list[Record]
     before: Predictions | None = None
+    validation: Predictions | None = None
 
     @classmethod
     def load(cls, folder: Path) -> "Outcome":
         predictions = Predictions.load(folder / PREDICTIONS)
-        before = Predictions.load(folder / BEFORE) if (folder / BEFORE).exists() else None
+        files = {"before": folder / BEFORE, "validation": folder / VALIDATION}
+        others = {name: Predictions.load(path) for name, path in files.items() if path.exists()}
         model = read_model(folder / MODEL)
-        return cls(model=model, predictions=predictions, log=read_log(folder), before=before)
+        return cls(model=model, predictions=predictions, log=read_log(folder), **others)
 
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         write_log(folder, self.log)
         self.model.save(folder / MODEL, overwrite=True)
-        if self.before:
-            self.before.save(folder / BEFORE)
+        for name, predictions in ((BEFORE, self.before), (VALIDATION, self.validation)):
+            if predictions:
+                predictions.save(folder / name)
         self.predictions.save(folder / PREDICTIONS)
 
 
@@ -70,6 +82,8 @@ class Run:
     ----------
     config : mapping
         The method, network, data and splits, as in ``config.json``.
+    outcomes : mapping of int to Outcome
+        Each finished fold's ``model``, ``predictions`` and ``log``.
     path : Path or None
         The run's folder, unless it was kept in memory.
     final : TrainedModel or None
@@ -77,8 +91,12 @@ class Run:
 
     Examples
     --------
-    >>> run = Run.open("run/")
-    >>> run.metrics["macro_f1"], run.models[0], run.predictions.probabilities
+    >>> run = sj.Run.open("run")
+    >>> run.metrics["scored_on"], run.predictions.probabilities.shape
+    ("the source's validation people", (12, 5))
+    >>> run.to_dataframe()[["phase", "step", "event"]]
+            phase  step  event
+    0  supervised     2  train
     """
 
     config: Mapping[str, Any]
@@ -88,7 +106,13 @@ class Run:
 
     @classmethod
     def open(cls, path: str | Path) -> "Run":
-        """Read a run's folder, with as many folds as have finished."""
+        """Read a run's folder, with as many folds as have finished.
+
+        Parameters
+        ----------
+        path : str or path
+            The ``out`` of :func:`train` or :func:`adapt`.
+        """
         path = Path(path)
         config = read_config(path)
         folders = {i: fold_folder(path, config, i) for i in range(config["folds"] or 1)}
@@ -113,6 +137,7 @@ class Run:
 
     @property
     def logs(self) -> dict[str, list[Record]]:
+        """Each model's log, by ``"fold-<i>"`` or ``"model"``. See :meth:`to_dataframe`."""
         return {self._name(i): outcome.log for i, outcome in self.outcomes.items()}
 
     @cached_property
@@ -121,10 +146,12 @@ class Run:
         return Predictions.join([outcome.predictions for outcome in self.outcomes.values()])
 
     @cached_property
-    def metrics(self) -> dict[str, Any]:
+    def metrics(self) -> Scores:
         """Scores pooled over the epochs of all finished folds, and for each person and fold.
 
         ``scored_on`` says whose they are, and ``complete`` whether every fold is in them.
+        ``validation`` has each fold's scores on its validation people, to choose between runs by.
+        ``cohorts`` has each source cohort's test people, where there were several.
         ``finetuning`` compares them with the initial model's, where there are such scores.
         """
         config, folds = self.config, {}
@@ -132,6 +159,7 @@ class Run:
         if config["folds"]:
             has_two = config["target"] not in (None, config["store"])
             scored_on = "the target's test people" if has_two else "test people"
+            scored_on = "the cohorts left out" if _leaves_cohorts_out(config) else scored_on
             folds = {self._name(i): o.predictions.scores(names) for i, o in self.outcomes.items()}
         else:
             role = "validation" if config["splits"]["0"]["source"]["validation"] else "training"
@@ -139,14 +167,33 @@ class Run:
             if role == "validation" and trained_in_target(config):
                 scored_on += ", whose namesakes in the target were trained on"
         scores = self.predictions.scores(names)
-        return {
-            "scored_on": scored_on,
-            "complete": len(self.outcomes) == (config["folds"] or 1),
-            "simulated": any(s["simulated"] for s in (config["store"], config["target"]) if s),
-            **scores,
-            "folds": folds,
-            **self._comparison(scores),
+        validation = {
+            self._name(i): outcome.validation.scores(names)
+            for i, outcome in self.outcomes.items()
+            if outcome.validation
         }
+        further = {"validation": validation, "cohorts": self._by_cohort(names)}
+        return Scores(
+            scored_on=scored_on,
+            complete=len(self.outcomes) == (config["folds"] or 1),
+            simulated=any(s["simulated"] for s in (config["store"], config["target"]) if s),
+            **scores,
+            folds=folds,
+            **{key: value for key, value in further.items() if value},
+            **self._comparison(scores),
+        )
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """The logs as one table. ``metrics.to_dataframe()`` has the scores. Needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a line of the log: ``model``, ``phase``, ``step`` and ``event``; then ``loss``,
+            its terms and ``epochs_per_s`` where that is ``"train"``, and ``criterion`` where it
+            is ``"validation"``.
+        """
+        return dataframe({"model": name, **row} for name, log in self.logs.items() for row in log)
 
     def advice(self) -> tuple[str, str] | None:
         """After fine-tuning from one store: which model to use, and the command to stage with."""
@@ -165,10 +212,26 @@ class Run:
         return run_report(self.config, {**self.metrics, "advice": self.advice()}, self.logs)
 
     def write_summary(self, folder: Path) -> None:
-        """Write ``metrics.json`` and ``report.html``."""
+        """Write ``metrics.json`` and ``report.html``.
+
+        Parameters
+        ----------
+        folder : Path
+            An existing folder. Files of those names in it are replaced.
+        """
         write_json(folder / METRICS, self.metrics)
         with atomic(folder / REPORT) as scratch:
             scratch.write_text(self.report(), encoding="utf-8")
+
+    def _by_cohort(self, class_names: Sequence[str]) -> dict[str, Scores]:
+        """Empty with a target, whose people are tested and may have the source's names."""
+        is_target = self.config["folds"] and self.config["target"] not in (
+            None,
+            self.config["store"],
+        )
+        cohorts = {} if is_target else self.config.get("cohorts", {})
+        found = {name: self.predictions.select(own) for name, own in cohorts.items()}
+        return {name: own.scores(class_names) for name, own in found.items() if (own.y >= 0).any()}
 
     def _comparison(self, after: Mapping[str, Any]) -> dict[str, Any]:
         parts = [outcome.before for outcome in self.outcomes.values() if outcome.before]
@@ -191,6 +254,23 @@ class Run:
         what = f"{config['method']['name']} on {config['network']['name']}"
         scores = f"macro-F1 {metrics['macro_f1']:.3f}, kappa {metrics['kappa']:.3f}"
         return f"<Run {what}; {scores} on {metrics['scored_on']}>"
+
+    def _repr_html_(self) -> str:
+        config = self.config
+        facts = {
+            "method": config["method"]["name"],
+            "network": config["network"]["name"],
+            "preset": config.get("preset"),
+            "seed": str(config.get("seed")),
+            "folds": config["folds"] and f"{len(self.outcomes)} of {config['folds']}",
+            "folder": self.path or "in memory",
+        }
+        return html_table([facts], "Run") + (self.metrics._repr_html_() or "")
+
+
+def _leaves_cohorts_out(config: Mapping[str, Any]) -> bool:
+    cohorts = list(config.get("cohorts", {}).values())
+    return bool(cohorts) and cohorts == [s["source"]["test"] for s in config["splits"].values()]
 
 
 def trained_in_target(config: Mapping[str, Any]) -> list[str]:

@@ -5,52 +5,60 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sleepjax.core.allocator import keep_freed_memory
 from sleepjax.core.config import differences, to_dict
 from sleepjax.core.errors import TrainingError, require, warn
+from sleepjax.data.cohorts import StoreLike, Stores
 from sleepjax.data.folds import Fold
 from sleepjax.inference.compiler import predicting_on
 from sleepjax.inference.model import TrainedModel
 from sleepjax.methods.base import Method
 from sleepjax.training import hosts
+from sleepjax.training.callbacks import Callback, Teller, as_callbacks
 from sleepjax.training.comparison import ENOUGH_PEOPLE, too_few
-from sleepjax.training.config import Config, RunConfig, StoreLike, make_run_config
+from sleepjax.training.config import RunConfig, make_run_config
 from sleepjax.training.devices import find_machine, place
 from sleepjax.training.finishing import finished_model, score_fold
 from sleepjax.training.folder import RunFolder, saved_config
 from sleepjax.training.initial import Init
 from sleepjax.training.logs import say
 from sleepjax.training.loop import Job, fit_group
+from sleepjax.training.options import Config, Folds
 from sleepjax.training.results import Outcome, Run, trained_in_target
 from sleepjax.training.runtime import Runtime
 
 
 @hosts.failing_together()
 def train(
-    store: StoreLike,
+    store: Stores,
     *,
     method: str | type[Method] | Method | None = None,
     network: str | None = None,
-    preset: str = "small",
-    folds: int | None = None,
+    preset: str | None = None,
+    folds: Folds | None = None,
     fold: int | None = None,
     split: Sequence[Fold] | None = None,
     target: StoreLike | None = None,
     init: Init | None = None,
     steps: int | None = None,
-    seed: int = 0,
+    seed: int | None = None,
+    classes: int | None = None,
     config: Config | None = None,
     precision: str | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
     runtime: Runtime | None = None,
+    callbacks: Callback | Sequence[Callback] | None = None,
 ) -> Run:
     """Train one model, or one for each fold of people, and score it on people it has not seen.
 
     Parameters
     ----------
-    store : Store or path
-        The scored cohort.
+    store : Store, path, or a list or mapping of them
+        The scored cohort; see :meth:`Store.from_arrays` for arrays. Of several cohorts, each is a
+        domain, and is named by its key or its folder.
     method : str or Method
         ``"msms"`` by default, or ``"adast"`` with a target. ``"finetune"`` with ``init`` needs no
         target: it is cross-validated on the scored people of ``store``, in five folds by default,
@@ -59,37 +67,51 @@ def train(
         By default ``"features"`` for feature vectors, and for waveforms ``"sleepyco"``, or
         ``"seqsleepnet"`` with a target.
     preset : str
-        ``"small"`` trains on a laptop; ``"paper"`` is the published size and schedule.
-    folds, fold : int
+        ``"small"``, the default, trains on a laptop. ``"paper"`` is as published.
+    folds : int or "cohorts"
         Fold ``i`` tests on every ``folds``-th of the sorted people, starting at the i-th.
-        ``fold`` trains only that one. Without folds, the scores are the validation people's.
+        ``"cohorts"`` is leave-one-cohort-out. Without folds, the validation people are scored.
+    fold : int
+        Train only this fold, counted from 0.
     split : sequence of Fold
         Your own folds, in place of ``folds``.
     target : Store or path
         Nights from another device or montage. Folds and scores are then over its people, and a
         test person is left out of ``store`` too. Its labels reach only methods that ask for them.
-    init : str, path, TrainedModel or Run
+    init : str, path, TrainedModel, Stager or Run
         A model to start from, by name or otherwise, or a run with the same folds.
     steps : int
-        Caps each phase.
+        The most steps in each phase.
     seed : int
-        Seeds the weights, batches and augmentations.
+        Seeds the weights, batches and augmentations; 0 by default.
+    classes : {5, 4, 3, 2}
+        Train and score on merged stages: W, Light, Deep and REM; W, NREM and REM; or W and Sleep.
     config : mapping or path of a TOML file
-        Changes to the preset, under ``network`` and ``method``; ``validation``, the number or
-        share of people to validate on; and ``split``.
+        Changes to the preset, such as ``{"method.schedule.learning_rate": 1e-3}``, with dots or
+        nested; and the other :class:`~sleepjax.training.Options`. An argument replaces its value.
     precision : {"float32", "bfloat16"}
         The type of the activations, in place of the config's. ``"bfloat16"`` is mixed precision.
     out : path
-        The run's folder. The same call resumes an unfinished run. None keeps all in memory.
+        The run's folder. The same call resumes an unfinished run, and one with more steps extends
+        a finished run. None keeps all in memory.
     overwrite : bool
         Delete the run in ``out`` and start again.
     runtime : Runtime
         The devices, and how often to save and log.
+    callbacks : function or list of functions
+        Each is called with an :class:`~sleepjax.training.Event` at every line of every model's
+        log, and with its scores at the end. :class:`TensorBoard` is one.
+
+    Returns
+    -------
+    Run
+        The models, their predictions and their scores.
 
     Examples
     --------
-    >>> run = train("store/", method="msms", folds=5, out="run/")
-    >>> run.metrics["macro_f1"]
+    >>> run = sj.train("store", method="erm", network="features", folds=2, out="two-folds")
+    >>> run.metrics["scored_on"], list(run.metrics["folds"])
+    ('test people', ['fold-0', 'fold-1'])
     """
     run_config = make_run_config(
         store,
@@ -101,39 +123,91 @@ def train(
         target=target,
         init=init,
         steps=steps,
+        seed=seed,
+        classes=classes,
         config=config,
         precision=precision,
     )
-    path = None if out is None else Path(out)
-    return _train(run_config, {seed: path}, fold, overwrite, runtime or Runtime())[0]
+    paths = {run_config.options.seed or 0: None if out is None else Path(out)}
+    return train_models(run_config, paths, fold, overwrite, runtime, as_callbacks(callbacks))[0]
 
 
 @hosts.failing_together()
 def train_seeds(
-    store: StoreLike,
-    seeds: Sequence[int],
+    store: Stores,
+    seeds: int | Sequence[int],
     *,
     fold: int | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
     runtime: Runtime | None = None,
+    callbacks: Callback | Sequence[Callback] | None = None,
     **options: Any,
 ) -> list[Run]:
-    """:func:`train` for each seed, into ``out/seed-<n>``, side by side if there are devices."""
-    require(seeds and len(set(seeds)) == len(seeds), f"Give distinct seeds, got {list(seeds)}.")
-    paths = {seed: None if out is None else Path(out) / f"seed-{seed}" for seed in seeds}
-    return _train(make_run_config(store, **options), paths, fold, overwrite, runtime or Runtime())
+    """:func:`train` for each of several seeds, side by side if there are devices for that.
+
+    Parameters
+    ----------
+    store : Store, path, or a list or mapping of them
+        The scored cohort or cohorts.
+    seeds : int or sequence of int
+        The seeds, or how many to take from 0 up.
+    fold : int
+        Train only this fold of each seed.
+    out : path
+        Holds each seed's run, as ``seed-<n>``. None keeps all in memory.
+    overwrite : bool
+        Delete those runs and start again.
+    runtime : Runtime
+        The devices, and how often to save and log.
+    callbacks : function or list of functions
+        As in :func:`train`.
+    **options
+        The other arguments of :func:`train`, but for ``seed``.
+
+    Returns
+    -------
+    list of Run
+        One for each seed.
+
+    Examples
+    --------
+    >>> runs = sj.train_seeds("store", [0, 1], method="erm", network="features")
+    >>> [run.config["seed"] for run in runs]
+    [0, 1]
+    """
+    require("seed" not in options, "Give seeds, and no seed.")
+    paths = seed_folders(out, seeds)
+    config = make_run_config(store, **options)
+    return train_models(config, paths, fold, overwrite, runtime, as_callbacks(callbacks))
 
 
-def _train(
+def seed_folders(out: str | Path | None, seeds: int | Sequence[int]) -> dict[int, Path | None]:
+    """Where each seed's run goes."""
+    each = np.asarray(seeds)
+    each = each if each.ndim else np.arange(each.item())
+    require(
+        len(set(each.tolist())) == len(each) > 0 and each.dtype.kind in "iu",
+        f"Give distinct seeds, or their number; got {seeds}.",
+    )
+    return {seed: None if out is None else Path(out) / f"seed-{seed}" for seed in each.tolist()}
+
+
+def train_models(
     config: RunConfig,
     paths: Mapping[int, Path | None],
     fold: int | None,
     overwrite: bool,
-    runtime: Runtime,
+    runtime: Runtime | None,
+    callbacks: Sequence[Callback] = (),
+    title: str = "",
 ) -> list[Run]:
-    """Train each fold of each seed in ``paths``, and return a run for each seed."""
+    """Train each fold of each seed in ``paths``, and return a run for each seed.
+
+    A ``title`` goes before each model's name.
+    """
     keep_freed_memory()
+    runtime = runtime or Runtime()
     count = len(config.splits)
     require(fold is None or config.has_folds, "fold needs folds, or a split with test people.")
     require(fold is None or 0 <= fold < count, f"fold must be from 0 to {count - 1}, got {fold}.")
@@ -142,7 +216,8 @@ def _train(
     models = [(seed, i) for seed in paths for i in indices]
     _require_the_same_on_all_hosts({**config.describe(min(paths)), "models": models}, runtime)
     place(runtime, models)  # Refuses impossible devices before anything is written.
-    say(find_machine(runtime).describe(config.plan.architecture.config.precision), runtime.progress)
+    precision = config.plan.architecture.config.precision
+    say(find_machine(runtime).describe(precision), runtime.progress and not title)
 
     # Take up the folders. A run that is resumed keeps the preset with which it began.
     if fold is not None or not overwrite:
@@ -155,12 +230,14 @@ def _train(
 
     outcomes: dict[int, dict[int, Outcome]] = {seed: {} for seed in paths}
     finals: dict[int, TrainedModel] = {}
+    names = {seed: [title, f"seed-{seed}" * bool(len(paths) > 1 or title)] for seed in paths}
     with _explaining_os_errors():
         for folder in folders.values():
-            folder.claim(overwrite, fold)
+            if news := folder.claim(overwrite, fold, extend=True):
+                say(news, runtime.progress)
         _warn_of_weak_scores(config)
         placement, groups = place(runtime, unfinished(models))
-        if not groups:
+        if not groups and not title:
             say("This run has already finished. --overwrite trains it again.", runtime.progress)
 
         # Train as many models at once as the devices hold, then score and save each.
@@ -169,18 +246,26 @@ def _train(
                 for seed, i in group if folders else ():
                     locks.enter_context(folders[seed].hold(i))
                 group = unfinished(group)  # Another process may have finished some meanwhile.
-                jobs = [_job(config, seed, i, folders.get(seed), len(paths)) for seed, i in group]
+                tellers = [_teller(config, seed, i, names[seed], callbacks) for seed, i in group]
+                jobs = [
+                    _job(config, seed, i, folders.get(seed), teller)
+                    for (seed, i), teller in zip(group, tellers, strict=True)
+                ]
                 states = fit_group(config.plan, jobs, placement, runtime, config.steps)
-                for (seed, i), job, state in zip(group, jobs, states, strict=True):
+                for (seed, i), job, state, teller in zip(group, jobs, states, tellers, strict=True):
                     model = finished_model(config, seed, i, job, state)
-                    if i == count and folders:
-                        folders[seed].finish_final(model)
-                    elif i == count:
-                        finals[seed] = model
+                    outcome = (
+                        None if i == count else score_fold(config, seed, i, job, model, runtime)
+                    )
+                    if outcome and folders:
+                        folders[seed].finish(i, outcome)
+                    elif outcome:
+                        outcomes[seed][i] = outcome
                     elif folders:
-                        folders[seed].finish(i, score_fold(config, seed, i, job, model, runtime))
+                        folders[seed].finish_final(model)
                     else:
-                        outcomes[seed][i] = score_fold(config, seed, i, job, model, runtime)
+                        finals[seed] = model
+                    teller.end(outcome, "validation" in job.data)
         if folders:
             return [folder.summarize() for folder in folders.values()]
     return [
@@ -200,17 +285,24 @@ def _warn_of_weak_scores(config: RunConfig) -> None:
         )
 
 
-def _job(config: RunConfig, seed: int, index: int, folder: RunFolder | None, seeds: int) -> Job:
+def _teller(
+    config: RunConfig, seed: int, index: int, names: Sequence[str], callbacks: Sequence[Callback]
+) -> Teller:
+    own = "everybody" if index == len(config.splits) else f"fold-{index}" * config.has_folds
+    name = "/".join(filter(None, [*names, own]))
+    return Teller(callbacks, name, seed, index if config.split(index).test else None)
+
+
+def _job(config: RunConfig, seed: int, index: int, folder: RunFolder | None, teller: Teller) -> Job:
     """Fold ``index`` of a seed: its people, its first state, and a seed of its own."""
     own_seed = seed * len(config.splits) + index
-    own = "everybody" if index == len(config.splits) else f"fold-{index}" * config.has_folds
-    names = [f"seed-{seed}" * (seeds > 1), own]
     return Job(
-        data=config.split(index).data(config.plan, config.source, config.target),
+        data=config.data(index),
         state=config.start(index, own_seed),
         seed=own_seed,
         folder=folder.of_fold(index) if folder else None,
-        name="/".join(filter(None, names)),
+        name=teller.name,
+        on_log=teller.log if teller.callbacks else None,
     )
 
 

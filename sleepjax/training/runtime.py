@@ -35,6 +35,11 @@ class Runtime:
         Show progress on standard error.
     profile : path or None
         Write a profiler trace of each phase's first ``log_every`` steps into this folder.
+
+    Examples
+    --------
+    >>> runtime = sj.Runtime(devices=1, log_every=10, progress=False)
+    >>> run = sj.train("store", method="erm", network="features", runtime=runtime)
     """
 
     devices: int | None = None

@@ -1,10 +1,12 @@
 """Who plays which role in each fold of a run, with or without a target."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sleepjax.core.errors import require
+from sleepjax.core.errors import require, warn
+from sleepjax.data.cohorts import own_name, people_by_cohort
 from sleepjax.data.folds import Fold, deal_people, make_fold
 from sleepjax.data.store import Store
 from sleepjax.methods.base import Role
@@ -48,15 +50,41 @@ def is_finetuning(plan: Plan) -> bool:
 def deal(people: People, names: Iterable[str], folds: int) -> list[tuple[str, ...]]:
     """The test people of each fold. A person's several names stay together."""
     groups = people.groups("target", names)
-    copies = "; ".join(" = ".join(own) for own in groups.values() if own[1:])
+    copies = "; ".join([" = ".join(own) for own in groups.values() if own[1:]][:4])
     require(
         not copies or folds <= len(groups),
-        f"Names that share an identical night are one person ({copies}), which leaves "
-        f"{len(groups)} for {folds} folds. Remove the copies, or give fewer folds.",
+        f"Names that share an identical night are one person, as are namesakes in two cohorts "
+        f"({copies}). That leaves {len(groups)} for {folds} folds. Remove the copies, or give "
+        "fewer folds.",
     )
     return [
         tuple(n for first in test for n in groups[first]) for test in deal_people(groups, folds)
     ]
+
+
+def leave_cohorts_out(people: People, store: Store) -> list[tuple[str, ...]]:
+    """The test people of each fold, who are one whole cohort."""
+    cohorts = people_by_cohort(store)
+    require(len(cohorts) > 1, "Leave-one-cohort-out needs several stores, one for each cohort.")
+    for name, own in cohorts.items():
+        require(
+            store.select(own).is_labelled, f"Cohort {name} has no scoring, so cannot be tested."
+        )
+    for names in people.groups("source", store.subjects).values():
+        shared = " and ".join(dict.fromkeys(store.cohorts[name] for name in names))
+        require(
+            len({store.cohorts[name] for name in names}) == 1,
+            f"Cohorts {shared} share an identical night ({', '.join(names)}), so leaving one out "
+            "would not hide it. Remove the copies.",
+        )
+    counts = Counter(own_name(store, person) for person in store.subjects)
+    if namesakes := [name for name, count in counts.items() if count > 1]:
+        warn(
+            f"Several cohorts have people named {', '.join(namesakes[:4])}. They are taken for "
+            "different people. If they are the same, the scores are too high: give a number of "
+            "folds, which keeps namesakes together."
+        )
+    return list(cohorts.values())
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -156,8 +184,8 @@ class Splitter:
         for names in self.people.groups("target", everybody).values():
             require(
                 any(own.issuperset(names) for own in sets),
-                f"{' and '.join(names)} share an identical night, and fold {index} of the split "
-                "parts them. Put them in the same set, or remove the copy.",
+                f"{' and '.join(names)} share an identical night or a name, and fold {index} of "
+                "the split parts them. Put them in the same set, or remove the copy.",
             )
         is_read = self.target is None or "target_validation" in self.plan.roles
         seen = ", ".join(sorted(self.people.learned_from(init, "target") & set(fold.validation)))

@@ -24,10 +24,12 @@ from .data.prepare import prepare as prepare
 from .data.store import Store as Store
 from .io.recordings.read import read_recording as read_recording
 from .io.scoring.read import read_scoring as read_scoring
+from .stager.estimator.classifier import SleepClassifier as SleepClassifier
 from .stager.result import StagedNight as StagedNight
 from .stager.staging import Stager as Stager
 from .stager.study import Study as Study
 from .stager.study import stage as stage
+from .training.callbacks import TensorBoard as TensorBoard
 from .training.personal_run import adapt as adapt
 from .training.personalize import evaluate as evaluate
 from .training.personalize import personalize as personalize
@@ -35,5 +37,7 @@ from .training.results import Run as Run
 from .training.run import train as train
 from .training.run import train_seeds as train_seeds
 from .training.runtime import Runtime as Runtime
+from .training.sweep_table import Sweep as Sweep
+from .training.sweeping import sweep as sweep
 
 __version__: str

@@ -18,6 +18,7 @@ COMMANDS = {
     "hypnogram": "Print the stage counts and sleep statistics of a scoring file.",
     "prepare": "Turn a cohort's files into a store to train on.",
     "train": "Train or cross-validate a model, or adapt one to a new device.",
+    "sweep": "Compare methods, seeds and values in one table, with paired tests.",
     "adapt": "Personalise a model to each person in a store, without labels.",
     "evaluate": "Score a model on a store.",
     "bench": "Time the steps here, or estimate their cost on a TPU or GPU.",
@@ -63,7 +64,7 @@ def _run(name: str, words: Sequence[str]) -> None:
 
     choose("command", name, COMMANDS)
     _leave_an_idle_libtpu_unloaded()
-    if name in ("train", "adapt", "evaluate", "bench", "demo"):
+    if name in ("train", "sweep", "adapt", "evaluate", "bench", "demo"):
         keep_freed_memory()
     command = getattr(importlib.import_module(f"sleepjax.cli.{name}"), name)
     style = (tyro.conf.UseAppendAction, tyro.conf.FlagCreatePairsOff, tyro.conf.DisallowNone)

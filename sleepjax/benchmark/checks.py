@@ -1,6 +1,6 @@
-"""Each tuned form against the textbook's, in value and gradient, on the device that is here."""
+"""Each tuned implementation against the reference, in value and gradient, on this device."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from flax import nnx
 from jaxtyping import Array
 
+from sleepjax.benchmark.results import Results
 from sleepjax.core import InputSpec
 from sleepjax.core.errors import choose
 from sleepjax.inference.compiler import jit
@@ -33,15 +34,19 @@ _TOLERANCES = {"float32": (1e-4, 5e-3), "bfloat16": (3e-2, 0.2)}
 
 @dataclass(frozen=True, kw_only=True)
 class LayerCheck:
-    """How far one layer's tuned form is from the textbook's in float32.
+    """How far one layer's tuned implementation is from its reference implementation in float32.
 
     Attributes
     ----------
+    layer : str
+        What was compared.
     precision : str
-        Of the tuned form. Both run their float32 products at full precision.
+        Of the tuned implementation. Both run their float32 products at full precision.
+    passed : bool
+        Whether it ran, and both errors are within the tolerance of that precision.
     value_error, gradient_error : float or None
-        The largest over the arrays of the difference's norm, as a share of the textbook's norm.
-        The values include the running statistics. None if the form failed to run.
+        The largest over the arrays of the difference's norm, as a share of the reference's norm.
+        The values include the running statistics. None if it failed to run.
     problem : str
         The error, if it failed to run.
     """
@@ -111,29 +116,36 @@ _CASES = {
 }
 
 
-def check_layers(precision: str = "float32") -> Iterator[LayerCheck]:
-    """Compare each layer, loss and augmentation that has a tuned form with the textbook's.
+def check_layers(precision: str = "float32") -> Results[LayerCheck]:
+    """Compare each layer, loss and augmentation that has a tuned implementation with the reference.
 
     Parameters
     ----------
     precision : {"float32", "bfloat16"}
-        The type that the tuned forms compute in, where they follow a network's ``precision``.
+        The type that the tuned layers compute in, where they follow a network's ``precision``.
+
+    Returns
+    -------
+    Results of LayerCheck
+        One for each layer, compared as it is asked for.
     """
     choose("precision", precision, _TOLERANCES)
-    for name, case in _CASES.items():
-        own = precision if case.mixed else "float32"
-        try:
-            ours = _run(case, own, platform())
-            errors = list(map(_distance, ours, _run(case, "float32", TEXTBOOK)))
-        except (jax.errors.JaxRuntimeError, NotImplementedError) as error:
-            yield LayerCheck(layer=name, precision=own, passed=False, problem=str(error)[:300])
-            continue
-        passed = all(error <= most for error, most in zip(errors, _TOLERANCES[own], strict=True))
-        found: dict[str, Any] = {"value_error": errors[0], "gradient_error": errors[1]}
-        yield LayerCheck(layer=name, precision=own, passed=passed, **found)
+    checks = (_check(name, c, precision if c.mixed else "float32") for name, c in _CASES.items())
+    return Results(checks, "Relative error of each tuned layer against its reference")
 
 
-def _run(case: _Case, precision: str, forms: str) -> tuple[list[np.ndarray], list[np.ndarray]]:
+def _check(name: str, case: _Case, precision: str) -> LayerCheck:
+    try:
+        ours = _run(case, precision, platform())
+        errors = list(map(_distance, ours, _run(case, "float32", TEXTBOOK)))
+    except (jax.errors.JaxRuntimeError, NotImplementedError) as error:
+        return LayerCheck(layer=name, precision=precision, passed=False, problem=str(error)[:300])
+    passed = all(error <= most for error, most in zip(errors, _TOLERANCES[precision], strict=True))
+    found: dict[str, Any] = {"value_error": errors[0], "gradient_error": errors[1]}
+    return LayerCheck(layer=name, precision=precision, passed=passed, **found)
+
+
+def _run(case: _Case, precision: str, tuning: str) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """The output and the statistics; and the gradients of the input and of all the weights."""
     rng = np.random.default_rng(0)
     module = case.build(rng, precision)
@@ -145,10 +157,10 @@ def _run(case: _Case, precision: str, forms: str) -> tuple[list[np.ndarray], lis
         weights = np.random.default_rng(1).standard_normal(y.shape, np.float32)
         return (y * weights).sum(), (y, split(bound)[1])
 
-    # Both forms get an input that bfloat16 holds exactly.
+    # Both implementations get an input that bfloat16 holds exactly.
     x = rng.standard_normal(case.shape).astype(jnp.bfloat16).astype(np.float32)
     differentiate = jit(jax.grad(loss, (0, 1), has_aux=True))
-    with tuned_for(forms), jax.default_matmul_precision("highest"):
+    with tuned_for(tuning), jax.default_matmul_precision("highest"):
         (d_params, dx), (y, seen) = jax.device_get(differentiate(params, x))
     return [y, _joined(seen)], [dx, _joined(d_params)]
 

@@ -45,7 +45,7 @@ _LAUNCH_S = 2e-6
 _TOO_LARGE = re.compile(r"RESOURCE_EXHAUSTED.*?(?:temporaries \(|Used )([\d.]+)([MGT])", re.DOTALL)
 _CUDNN = (
     "On a real GPU, long attention in bfloat16 goes to cuDNN's kernel, which cannot be compiled "
-    "without one. These figures are for the form that stands in for it."
+    "without one. These figures are for the implementation that stands in for it."
 )
 
 

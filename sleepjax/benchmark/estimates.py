@@ -5,11 +5,13 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sleepjax.benchmark.choices import choices
+from sleepjax.benchmark.results import Results
 from sleepjax.benchmark.targets import OFFLINE, TARGETS
 from sleepjax.core import InputSpec
 from sleepjax.core.config import to_dict
@@ -29,6 +31,12 @@ class StepEstimate:
 
     Attributes
     ----------
+    method, network, phase : str
+        The names of what was compiled.
+    precision : {"float32", "bfloat16"}
+        The type of the activations; bfloat16 is mixed precision.
+    compile_s : float
+        Seconds that compiling took on this machine.
     batch_size, devices : int
         Windows in one model's step, and the devices in use.
     models_per_device : int
@@ -52,7 +60,7 @@ class StepEstimate:
         On a GPU, whose compiler gives no time: the longest of the arithmetic at peak FLOP/s, of
         moving the arrays that outgrow the cache, and of 2 µs a launch. A real step takes longer.
     peak_share : float or None
-        On a TPU, the textbook's FLOPs in ``estimated_ms``, as a share of the chips' peak.
+        On a TPU, the reference implementation's FLOPs in ``estimated_ms``, over peak FLOP/s.
     pass_epochs, pass_s : int, float or None
         Seconds for a pass over that many epochs, from ``estimated_ms`` or ``floor_ms``.
     dearest : tuple of dict
@@ -89,12 +97,12 @@ class StepEstimate:
 
 def estimate(
     target: str,
-    method: str = "msms",
-    network: str = "sleepyco",
-    preset: str = "small",
+    method: str | None = None,
+    network: str | None = None,
+    preset: str | None = None,
     *,
     spec: InputSpec | None = None,
-    config: Mapping[str, Any] | None = None,
+    config: str | Path | Mapping[str, Any] | None = None,
     precision: str | None = None,
     batch_sizes: Sequence[int] = (),
     phases: Sequence[str] = (),
@@ -103,7 +111,7 @@ def estimate(
     textbook: bool = False,
     hlo: str | Path | None = None,
     models_per_device: int = 1,
-) -> Iterator[StepEstimate]:
+) -> Results[StepEstimate]:
     """Compile each distinct step of a method, as the training loop would, for ``target``.
 
     It needs the ``compilers`` extra, and no device or network. The compiler runs in a process of
@@ -114,7 +122,7 @@ def estimate(
     target : str
         One of :data:`TARGETS`, such as ``"v5e-8"``.
     method, network, preset : str
-        Names, as for :func:`sleepjax.train`.
+        Names, as for :func:`benchmark`.
     spec, config, precision, batch_sizes, phases
         As for :func:`benchmark`.
     epochs : int
@@ -122,37 +130,37 @@ def estimate(
     search : bool
         Find the largest batch by compiling up to five more, not by extrapolating.
     textbook : bool
-        Compile the layers' textbook forms, to see what the tuning gains.
+        Compile the layers' reference implementations, to see what the tuning gains.
     hlo : path
         A folder for each optimised program, as ``<phase>.txt``; with several batch sizes, as
         ``<phase>-<batch size>.txt``.
     models_per_device : int
         Above 1, compile the step of that many models side by side on each device.
+
+    Returns
+    -------
+    Results of StepEstimate
+        One for each batch size and phase, compiled as it is asked for.
     """
     chip = choose("target", target, TARGETS).chip
     require(epochs > 0, f"epochs must be at least 1, got {epochs}.")
     require(
         models_per_device > 0, f"models_per_device must be at least 1, got {models_per_device}."
     )
-    require(isinstance(method, str), "Give the method by name, and its changes in config.")
+    require(isinstance(method, str | None), "Give the method by name, and its changes in config.")
     chip.require_compiler()
     if hlo is not None:
         hlo = local_folder(hlo).expanduser().absolute()
         hlo.mkdir(parents=True, exist_ok=True)
-    steps: dict[str, Any] = {
-        "method": method,
-        "network": network,
-        "preset": preset,
-        "spec": spec,
-        "config": config,
-    }
+    steps = choices(config, method=method, network=network, preset=preset) | {"spec": spec}
     steps |= {"precision": precision, "batch_sizes": list(batch_sizes), "phases": list(phases)}
     options = {"epochs": epochs, "search": search, "textbook": textbook, "hlo": hlo and str(hlo)}
     options["models_per_device"] = models_per_device
-    return _ask(to_dict({"target": target, "steps": steps, **options}))
+    estimates = _ask(to_dict({"target": target, "steps": steps, **options}))
+    return Results(estimates, f"Estimates for {target}, from its compiler; nothing was run")
 
 
-def _ask(request: Mapping[str, Any]) -> Iterator[StepEstimate]:
+def _ask(request: Mapping[str, Any]) -> Generator[StepEstimate, None, None]:
     command = [
         sys.executable,
         "-m",

@@ -13,8 +13,8 @@ def count_flops(jaxpr: ClosedJaxpr) -> float:
     """Floating-point operations in matrix products and convolutions, two for each multiply-add.
 
     XLA's own estimate counts a loop's body once and misses library calls; this counts a scan's
-    body once for each trip. Elementwise work is left out, as it is from the roof, and so is any
-    product whose result goes unused.
+    body once for each trip. Elementwise work is left out, as it is from peak FLOP/s, and so is
+    any product whose result goes unused.
     """
     return _total(_live(jaxpr))
 

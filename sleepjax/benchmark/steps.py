@@ -8,7 +8,9 @@ import jax
 
 from sleepjax.benchmark.flops import count_flops
 from sleepjax.core import InputSpec
+from sleepjax.core.config import to_dict
 from sleepjax.core.errors import choose, require
+from sleepjax.core.stages import stage_merger
 from sleepjax.methods.base import Method, Phase
 from sleepjax.methods.catalog import make_method, method_name
 from sleepjax.methods.plan import Plan, make_plan
@@ -16,10 +18,10 @@ from sleepjax.methods.state import Batches, State
 from sleepjax.networks.architecture import Architecture
 from sleepjax.networks.layers.platform import TEXTBOOK, tuned_for
 from sleepjax.networks.schedule import Schedule
-from sleepjax.training.config import read_options
 from sleepjax.training.devices import Placement
 from sleepjax.training.feeding import Layout
 from sleepjax.training.loop import compile_steps
+from sleepjax.training.options import read_options
 
 _N_FEATURES = 19
 
@@ -38,7 +40,9 @@ def chosen_steps(
     """For each batch size, the plan and the index of each phase with a step of its own."""
     features = InputSpec(feature_names=tuple(map(str, range(_N_FEATURES))))
     spec = spec or (features if network == "features" else InputSpec(sfreq=100, ch_names=("EEG",)))
-    options = read_options(config, precision)
+    options = read_options(config, precision, method=method, network=network, preset=preset)
+    names = stage_merger(spec.class_names, options.classes, "The input").names
+    spec = dataclasses.replace(spec, class_names=names)
     architecture = Architecture.named(network, spec, preset, options.network)
     plan = make_plan(make_method(method, architecture, preset, options.method), architecture)
     require(plan.phases, f"{method_name(plan.method)} has no compiled step to time.")
@@ -47,6 +51,17 @@ def chosen_steps(
     indices = indices or list({phase.step: i for i, phase in enumerate(plan.phases)}.values())
     for variant in [with_batch_size(plan, size) for size in batch_sizes] or [plan]:
         yield from ((variant, index) for index in indices)
+
+
+def resolved(plan: Plan, preset: str) -> dict[str, Any]:
+    """A config that gives ``plan``, whatever the presets are."""
+    network = plan.architecture
+    return {
+        "preset": preset,
+        "classes": network.spec.n_classes,
+        "method": {"name": method_name(plan.method), **to_dict(plan.method)},
+        "network": {"name": network.name, **to_dict(network.config)},
+    }
 
 
 def with_batch_size(plan: Plan, size: int) -> Plan:
@@ -65,7 +80,7 @@ def batch_size(phase: Phase) -> int:
 
 
 def step_flops(phase: Phase, state: State, batches: Batches) -> float:
-    """The arithmetic of the textbook's layers, so that the count is the same on any device."""
+    """The arithmetic of the reference implementations, which is the same on any device."""
     shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), (state, batches))
     with tuned_for(TEXTBOOK):
         return count_flops(jax.make_jaxpr(phase.step)(*shapes))

@@ -20,7 +20,9 @@ _COLUMNS = {
     "peak MB": ">9",
 }
 TIMING_HEAD = "".join(f"{title:{place}}" for title, place in _COLUMNS.items())
-CHECK_HEAD = f"{'tuned form against the textbook':<36}{'precision':<10}{'value':>8}{'gradient':>10}"
+CHECK_HEAD = (
+    f"{'tuned layer against the reference':<36}{'precision':<10}{'value':>8}{'gradient':>10}"
+)
 
 
 def timing_line(timing: "StepTiming") -> str:

@@ -5,12 +5,15 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax.experimental.compilation_cache import compilation_cache
 
+from sleepjax.benchmark.choices import choices
+from sleepjax.benchmark.results import Results
 from sleepjax.benchmark.steps import batch_size, chosen_steps, loop_inputs, loop_program, step_flops
 from sleepjax.benchmark.synthetic import example_batches, example_state
 from sleepjax.core import InputSpec
@@ -30,6 +33,10 @@ class StepTiming:
 
     Attributes
     ----------
+    method, network, phase : str
+        The names of what was timed.
+    batch_size, devices : int
+        Windows in a step over all devices, and how many devices shared them.
     compile_s, step_s : float
         Seconds to trace and compile, and for a step: the best of three timings.
     epochs_per_s : float
@@ -37,9 +44,11 @@ class StepTiming:
     gflop_per_s : float
         In matrix products and convolutions as they are defined, over all devices.
     roof_share : float
-        The same, as a share of :func:`measure_roof`.
+        The same, as a share of the peak FLOP/s that these devices reach on large products.
     peak_memory_mb : float
         Arguments, results and temporaries on one device, by XLA's analysis.
+    precision : {"float32", "bfloat16"}
+        The type of the activations; bfloat16 is mixed precision.
     """
 
     method: str
@@ -57,27 +66,28 @@ class StepTiming:
 
 
 def benchmark(
-    method: str | type[Method] | Method = "msms",
-    network: str = "sleepyco",
-    preset: str = "small",
+    method: str | type[Method] | Method | None = None,
+    network: str | None = None,
+    preset: str | None = None,
     *,
     spec: InputSpec | None = None,
-    config: Mapping[str, Any] | None = None,
+    config: str | Path | Mapping[str, Any] | None = None,
     precision: str | None = None,
     batch_sizes: Sequence[int] = (),
     phases: Sequence[str] = (),
     devices: Sequence[int] = (),
     seconds: float = 1.0,
-) -> Iterator[StepTiming]:
+) -> Results[StepTiming]:
     """Time each distinct step of a method.
 
     Parameters
     ----------
-    method, network, preset
-        As for :func:`sleepjax.train`.
+    method, network, preset : str, optional
+        As for :func:`sleepjax.train`. By default the config's, or else MSMS on SleePyCo at preset
+        ``small``.
     spec : InputSpec
         One channel at 100 Hz by default, or 19 features for the ``features`` network.
-    config : mapping
+    config : mapping or path of a TOML file
         Changes to the preset, under ``network`` and ``method``.
     precision : {"float32", "bfloat16"}
         The type of the activations, in place of the config's.
@@ -87,16 +97,24 @@ def benchmark(
         Only the phases of these names.
     seconds : float
         Least time to spend on each step.
+
+    Returns
+    -------
+    Results of StepTiming
+        One for each batch size, phase and number of devices, timed as it is asked for.
     """
     options: dict[str, Any] = {
         "spec": spec,
-        "config": config,
+        **choices(config, method=method, network=network, preset=preset),
         "precision": precision,
         "phases": phases,
     }
-    for plan, index in chosen_steps(method, network, preset, batch_sizes=batch_sizes, **options):
-        for count in devices or [len(jax.devices())]:
-            yield time_step(plan, index, count, seconds)
+    timings = (
+        time_step(plan, index, count, seconds)
+        for plan, index in chosen_steps(batch_sizes=batch_sizes, **options)
+        for count in devices or [len(jax.devices())]
+    )
+    return Results(timings, "Steps timed on this machine")
 
 
 def time_step(plan: Plan, index: int, devices: int = 1, seconds: float = 1.0) -> StepTiming:
@@ -136,7 +154,7 @@ def time_step(plan: Plan, index: int, devices: int = 1, seconds: float = 1.0) ->
 
 @lru_cache
 def measure_roof(devices: int = 1, precision: str = "float32") -> float:
-    """GFLOP/s of large matrix products, one on each of ``devices`` at once."""
+    """Peak FLOP/s, in GFLOP/s: large matrix products, one on each of ``devices`` at once."""
     placement = DataParallel(chosen_devices(Runtime(devices=devices)))
     size = 1536 if jax.default_backend() == "cpu" else 8192
     fill = jax.jit(

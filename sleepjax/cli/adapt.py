@@ -1,7 +1,7 @@
 """``sleepjax adapt``: personalise a model to each person in a store."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 
 def adapt(
@@ -9,12 +9,14 @@ def adapt(
     store: Path,
     /,
     *,
-    out: Path,
-    method: str = "auto",
+    out: Path | None = None,
+    method: str | None = None,
     classes: Literal[5, 4, 3, 2] | None = None,
-    preset: str = "small",
+    preset: str | None = None,
     config: Path | None = None,
-    seed: int = 0,
+    set: tuple[str, ...] = (),
+    print_config: bool = False,
+    seed: int | None = None,
     group: bool = False,
     nightly: bool = False,
     overwrite: bool = False,
@@ -22,7 +24,7 @@ def adapt(
     models_per_device: int = 1,
     quiet: bool = False,
 ) -> None:
-    """Personalise a model to each person in a store, without labels. The same command resumes.
+    """Test-time adaptation to each person in a store, without labels. The same command resumes.
 
     Parameters
     ----------
@@ -31,18 +33,22 @@ def adapt(
     store
         The new nights, from sleepjax prepare. Any scoring is used only to score the result.
     out
-        The run's folder: new, empty, or holding this same run.
+        The run's folder: new, empty, or holding this same run. Required, but for --print-config.
     method
-        auto, monge, bn, sf-uida, cpc-adapt, simsiam, adacontrast, cotta or c-sfda.
+        auto (the default), monge, bn, sf-uida, cpc-adapt, simsiam, adacontrast, cotta or c-sfda.
     classes
         Score merged stages: 4 (W, Light, Deep, REM), 3 (W, NREM, REM) or 2 (W, Sleep). By default,
         the model's classes.
     preset
-        paper has SF-UIDA's passes and rates; small has fewer passes at a higher rate.
+        paper has SF-UIDA's passes and rates; small, the default, has fewer passes at a higher rate.
     config
         A TOML file of changes to the preset, under [method].
+    set
+        One such change, as in method.tolerance=1. It may be given several times.
+    print_config
+        Print every option with its value, as TOML that --config reads, and do nothing else.
     seed
-        Seeds the batches and augmentations.
+        Seeds the batches and augmentations. By default 0.
     group
         Make one model for all the people together.
     nightly
@@ -56,26 +62,39 @@ def adapt(
     quiet
         Show no progress.
     """
+    from sleepjax.cli.effects import require_personal_effect
     from sleepjax.cli.scores import describe_scores
+    from sleepjax.cli.settings import with_settings
+    from sleepjax.core.config import to_toml
+    from sleepjax.core.errors import require
+    from sleepjax.pretrained.loading import load_model
     from sleepjax.training import personal_run
+    from sleepjax.training.personal_options import read_personalization
     from sleepjax.training.runtime import Runtime
 
+    flags: dict[str, Any] = {"preset": preset, "seed": seed, "classes": classes}
+    flags |= {"group": group, "nightly": nightly, "config": with_settings(config, set)}
+    if set or print_config:
+        chosen = read_personalization(load_model(model), method, **flags)
+        require_personal_effect(set, flags, chosen)
+        if print_config:
+            print(to_toml(chosen.resolved()), end="")
+            return
+    require(out, "Give --out FOLDER for the run.")
+    assert out is not None
     run = personal_run.adapt(
         model,
         store,
         method,
         out=out,
-        classes=classes,
-        preset=preset,
-        config=config,
-        seed=seed,
-        group=group,
-        nightly=nightly,
+        **flags,
         overwrite=overwrite,
         runtime=Runtime(devices=devices, models_per_device=models_per_device, progress=not quiet),
     )
     for i, adapted in run.models.items():
         name = run.config["splits"][str(i)]["name"]
         print(f"{name} (fold-{i}): {adapted.provenance['personalized']['note']}")
-    print(describe_scores(run.metrics, f"the nights that {method} adapted to"))
+    print(
+        describe_scores(run.metrics, f"the nights that {run.config['method']['name']} adapted to")
+    )
     print(f"Models, metrics.json and report.html are in {run.path}")

@@ -10,17 +10,21 @@ import tyro
 
 from sleepjax.benchmark import text
 
+_OF_A_RUN = ("folds", "validation", "split", "steps", "seed", "domain")
+
 
 def bench(
     *,
-    method: str = "msms",
-    network: str = "sleepyco",
-    preset: str = "small",
+    method: str | None = None,
+    network: str | None = None,
+    preset: str | None = None,
     precision: Literal["float32", "bfloat16"] | None = None,
     batch_size: tuple[int, ...] = (),
     phase: tuple[str, ...] = (),
     scaling: bool = False,
     config: Path | None = None,
+    set: tuple[str, ...] = (),
+    print_config: bool = False,
     seconds: float = 1.0,
     check: bool = False,
     target: Annotated[str | None, tyro.conf.arg(name="for", metavar="TARGET")] = None,
@@ -35,11 +39,11 @@ def bench(
     Parameters
     ----------
     method
-        See sleepjax list.
+        See sleepjax list. By default msms.
     network
-        See sleepjax list.
+        See sleepjax list. By default sleepyco.
     preset
-        small or paper.
+        small, the default, or paper.
     precision
         bfloat16 is mixed precision, for a GPU or TPU. By default the config's, or float32.
     batch_size
@@ -50,10 +54,14 @@ def bench(
         Time on 1, 2, 4... devices, and not only on all.
     config
         A TOML file of changes to the preset, as for sleepjax train.
+    set
+        One such change, as in method.schedule.batch_size=64. It may be given several times.
+    print_config
+        Print every option with its value, as TOML that --config reads, and compile nothing.
     seconds
         Least time to spend on each step.
     check
-        First compare each tuned layer with the textbook's on this device, for a bug report.
+        First compare each tuned layer with its reference implementation, for a bug report.
     target
         Run nothing, but compile for v5e-1, v5e-8, v6e-8, a100-1, a100-8 or h100-8, and estimate
         memory and time. It needs the compilers extra.
@@ -68,17 +76,21 @@ def bench(
     json
         Print JSON.
     """
-    from sleepjax.core.config import read_toml
+    from sleepjax.benchmark.choices import choices
+    from sleepjax.cli.effects import replaced_by, require_effect
+    from sleepjax.cli.settings import with_settings
     from sleepjax.core.errors import require
 
-    steps = {"method": method, "network": network, "preset": preset, "precision": precision}
-    options = {
-        **steps,
-        "config": config and read_toml(config),
-        "batch_sizes": batch_size,
-        "phases": phase,
-    }
-    if target is None:
+    idle = dict.fromkeys(_OF_A_RUN, "bench compiles one step on noise, and trains no run")
+    idle["network.precision"] = replaced_by("--precision", precision)
+    idle["method.*.batch_size"] = replaced_by("--batch-size", batch_size)
+    require_effect(set, idle)
+    options = choices(with_settings(config, set), method=method, network=network, preset=preset)
+    options |= {"precision": precision, "batch_sizes": batch_size, "phases": phase}
+    if print_config:
+        require(len(batch_size) < 2, "A config holds one batch size. Give --batch-size once.")
+        _print_config(options)
+    elif target is None:
         require(
             hlo is epochs is None and not search and models_per_device == 1,
             "--hlo, --epochs, --search and --models-per-device need --for TARGET.",
@@ -91,6 +103,14 @@ def bench(
         length = {} if epochs is None else {"epochs": epochs}
         own = {"hlo": hlo, "search": search, "models_per_device": models_per_device}
         _estimate(target, options | length | own, json)
+
+
+def _print_config(options: dict[str, Any]) -> None:
+    from sleepjax.benchmark.steps import chosen_steps, resolved
+    from sleepjax.core.config import to_toml
+
+    plan, _ = next(chosen_steps(spec=None, **options))
+    print(to_toml(resolved(plan, options["preset"])), end="")
 
 
 def _measure(options: dict[str, Any], scaling: bool, check: bool, json: bool) -> None:
@@ -124,7 +144,7 @@ def _measure(options: dict[str, Any], scaling: bool, check: bool, json: bool) ->
         print(dumps(head | found, indent=1))
     if failed := ", ".join(each["layer"] for each in checks if not each["passed"]):
         raise TrainingError(
-            f"On this device, these differ from the textbook's: {failed}. Please report it."
+            f"On this device, these differ from their reference: {failed}. Please report it."
         )
 
 

@@ -2,7 +2,7 @@
 
 from json import dumps
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 
 def evaluate(
@@ -15,16 +15,18 @@ def evaluate(
     overwrite: bool = False,
     json: bool = False,
     classes: Literal[5, 4, 3, 2] | None = None,
-    preset: str = "small",
+    preset: str | None = None,
     config: Path | None = None,
-    seed: int = 0,
+    set: tuple[str, ...] = (),
+    print_config: bool = False,
+    seed: int | None = None,
     group: bool = False,
     nightly: bool = False,
     devices: int | None = None,
     models_per_device: int = 1,
     quiet: bool = False,
 ) -> None:
-    """Score a model on a store, as it is or adapted to each person without their labels.
+    """Score a model on a store, as it is or after test-time adaptation to each person.
 
     Parameters
     ----------
@@ -45,11 +47,15 @@ def evaluate(
         Score merged stages: 4 (W, Light, Deep, REM), 3 (W, NREM, REM) or 2 (W, Sleep). By default,
         the model's classes.
     preset
-        The adapting method's preset: small or paper.
+        The adapting method's preset: small, the default, or paper.
     config
         A TOML file of changes to that preset, under [method].
+    set
+        One such change, as in method.tolerance=1. It may be given several times.
+    print_config
+        Print every option with its value, as TOML that --config reads, and do nothing else.
     seed
-        Seeds the adaptation.
+        Seeds the adaptation. By default 0.
     group
         Adapt once, to all the people together.
     nightly
@@ -61,21 +67,29 @@ def evaluate(
     quiet
         Show no progress.
     """
+    from sleepjax.cli.effects import require_personal_effect
     from sleepjax.cli.scores import describe_scores
+    from sleepjax.cli.settings import with_settings
+    from sleepjax.core.config import to_toml
+    from sleepjax.pretrained.loading import load_model
     from sleepjax.training.evaluated import remarks
+    from sleepjax.training.personal_options import read_personalization
     from sleepjax.training.personalize import evaluate as score
     from sleepjax.training.runtime import Runtime
 
+    flags: dict[str, Any] = {"preset": preset, "seed": seed, "classes": classes}
+    flags |= {"group": group, "nightly": nightly, "config": with_settings(config, set)}
+    if set or print_config:
+        chosen = read_personalization(load_model(model), adapt, as_staging=True, **flags)
+        require_personal_effect(set, flags, chosen)
+        if print_config:
+            print(to_toml(chosen.resolved()), end="")
+            return
     metrics = score(
         model,
         store,
         adapt,
-        classes=classes,
-        preset=preset,
-        config=config,
-        seed=seed,
-        group=group,
-        nightly=nightly,
+        **flags,
         out=out,
         overwrite=overwrite,
         runtime=Runtime(devices=devices, models_per_device=models_per_device, progress=not quiet),

@@ -50,8 +50,18 @@ class Hypnodensity:
         The calibration that divides the logits before the softmax.
     flags : ndarray, shape (n_epochs,)
         :class:`Flag` bits of each epoch.
+    start : datetime or None
+        Clock time of the first epoch, if known.
+    class_names : tuple of str
+        The name of each column of ``logits``: the five stages, unless they were merged.
     disagreement : ndarray, shape (n_epochs,), or None
         For an ensemble, the share of its models whose own likeliest stage is another.
+
+    Examples
+    --------
+    >>> night = sj.Hypnodensity(logits=np.log([[0.7, 0.1, 0.1, 0.05, 0.05], [0.2] * 4 + [0.3]]))
+    >>> night.hypnogram.labels, night.doubtful.tolist()
+    (['W', 'REM'], [False, True])
     """
 
     logits: np.ndarray
@@ -86,7 +96,7 @@ class Hypnodensity:
 
     @property
     def has_signal(self) -> np.ndarray:
-        """False for each ruined epoch."""
+        """False for each epoch that is rejected, since artefacts leave no EEG to read."""
         return (self.flags & NO_SIGNAL) == 0
 
     @property
@@ -94,7 +104,7 @@ class Hypnodensity:
         """True where movement or muscle hide the EEG for up to 2 min beside wake, or 5 within it.
 
         The AASM manual scores a major body movement next to wake as W. Here W gets twice the
-        probability of each other stage, and so is never confident.
+        probability of each other class.
         """
         presumed = np.zeros(len(self), bool)
         if "W" not in self.class_names:
@@ -141,7 +151,7 @@ class Hypnodensity:
 
     @property
     def hypnogram(self) -> Hypnogram:
-        """The likeliest stage of each epoch; unscored where it is ruined and not presumed wake."""
+        """Each epoch's likeliest stage; unscored where it is rejected, unless presumed wake."""
         stages = np.where(self.has_signal, self.logits.argmax(-1), UNSCORED)
         if (presumed := self.presumed_wake).any():
             stages[presumed] = self.class_names.index("W")

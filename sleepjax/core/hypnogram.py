@@ -28,6 +28,8 @@ class Hypnogram:
         Onset of the first epoch, for scoring whose grid does not begin at 0.
     epoch_s : float
         Length of a page: 30, or 20 in parts of MASS.
+    class_names : tuple of str
+        What each index means: the five stages, unless they were merged.
     timing : {"start", "recording", "clock"}
         What the source's times mean, which decides how they are aligned with a recording:
         seconds from ``start`` (EDF+), seconds from the recording's first sample whatever
@@ -36,6 +38,14 @@ class Hypnogram:
         Onsets of the first lights-off and the last lights-on marker, if there are any.
     name : str
         The file's name, for messages and reports.
+
+    Examples
+    --------
+    >>> night = sj.Hypnogram(stages=[0, 0, 1, 2, -1, 4])
+    >>> night
+    <Hypnogram W 2, N1 1, N2 1, N3 0, REM 1, unscored 1>
+    >>> night.labels[-1], float(night.onsets_s[-1])
+    ('REM', 150.0)
     """
 
     stages: np.ndarray
@@ -65,6 +75,7 @@ class Hypnogram:
 
     @property
     def onsets_s(self) -> np.ndarray:
+        """The onset of each epoch in seconds, shape (n_epochs,)."""
         return self.offset_s + self.epoch_s * np.arange(len(self))
 
     @property

@@ -107,9 +107,9 @@ def merged_names(classes: int | Sequence[str]) -> tuple[str, ...]:
 class Flag(enum.IntFlag):
     """What is wrong with an epoch's signal. Arrays hold these as ``uint8`` bits.
 
-    ``HUM`` or ``HEARTBEAT`` alone is a remark, and spoils nothing; where they hide the EEG, the
+    ``HUM`` or ``HEARTBEAT`` alone is a remark, and no artefact; where they hide the EEG, the
     epoch is ``NOISE`` too. A ``CLIPPED`` epoch is staged, but enters no scaling,
-    personalisation or training loss. Any other flag ruins the epoch, which gets no stage either.
+    personalisation or training loss. Any other flag rejects the epoch, which gets no stage either.
     """
 
     FLAT = 1
@@ -125,16 +125,16 @@ class Flag(enum.IntFlag):
 _SPOILED = int(~(Flag.HUM | Flag.HEARTBEAT))
 
 NO_SIGNAL = _SPOILED & ~int(Flag.CLIPPED)
-"""The bits of a ruined epoch, which has no EEG to read; a network sees a neighbour instead."""
+"""The bits of a rejected epoch, which has no EEG to read; a network sees a neighbour instead."""
 
 
 def is_sound(flags: Any) -> Any:
-    """Whether each epoch may enter a scale, a personalisation or a loss, from its ``flags``."""
+    """Whether each epoch is artefact-free, and so may enter a scale, an adaptation or a loss."""
     return (flags & _SPOILED) == 0
 
 
 def main_fault(flags: np.ndarray) -> np.ndarray:
-    """The one flag that best explains each epoch: what ruined it, and a cause before its signs."""
+    """The one flag that best explains each epoch: what rejects it, and a cause before a sign."""
     hum, heartbeat, noise = Flag.HUM, Flag.HEARTBEAT, Flag.NOISE
     signs = [Flag.MISSING, Flag.FLAT, Flag.DISCONNECTED, heartbeat | noise, hum | noise, noise]
     signs += [Flag.MOVEMENT, Flag.CLIPPED, heartbeat, hum]

@@ -6,26 +6,34 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sleepjax.core import STAGE_NAMES, UNSCORED
+from sleepjax.core import STAGE_NAMES, UNSCORED, Hypnodensity
 from sleepjax.core.errors import require
+from sleepjax.core.stages import Classes
+from sleepjax.evaluation.inputs import as_labels, paired
 from sleepjax.evaluation.scores import Scores
+from sleepjax.io.exports.common import ScoringLike
 
 
-def as_labels(y: ArrayLike, n_classes: int, name: str = "y") -> np.ndarray:
-    """``y`` as int64, once checked to be a list of class indices or -1."""
-    labels = np.asarray(y)
-    require(
-        labels.ndim == 1 and np.isin(labels, range(UNSCORED, n_classes)).all(),
-        f"{name} must be a list of integers from -1 to {n_classes - 1}.",
-    )
-    return labels.astype(np.int64)
-
-
-def confusion_matrix(y: ArrayLike, predicted: ArrayLike, n_classes: int) -> np.ndarray:
+def confusion_matrix(y: ScoringLike, predicted: ScoringLike, n_classes: int = 5) -> np.ndarray:
     """Count the scored epochs by true class (rows) and predicted class (columns).
 
     Epochs with ``y == -1`` are left out. Every other epoch needs a prediction, so that a
     model cannot raise its score by declining the hard ones.
+
+    Parameters
+    ----------
+    y : array of shape (n_epochs,), or any scoring
+        Class indices, of which -1 is left out; or anything that :func:`~sleepjax.read_scoring`
+        takes.
+    predicted : array of shape (n_epochs,), or any scoring
+        The predicted class of the same epochs.
+    n_classes : int
+        The size of the matrix. Named stages are merged into that many classes.
+
+    Returns
+    -------
+    ndarray of int, shape (n_classes, n_classes)
+        Numbers of epochs.
     """
     y, predicted = as_labels(y, n_classes), as_labels(predicted, n_classes, "predicted")
     require(len(y) == len(predicted), f"Got {len(predicted)} predictions for {len(y)} epochs.")
@@ -71,27 +79,53 @@ def scores(confusion: ArrayLike, class_names: Sequence[str] = STAGE_NAMES) -> di
 
 
 def agreement(
-    y: ArrayLike,
-    predicted: ArrayLike,
+    y: ScoringLike,
+    predicted: ScoringLike,
     subjects: ArrayLike | None = None,
-    class_names: Sequence[str] = STAGE_NAMES,
+    class_names: Sequence[str] | None = None,
+    *,
+    classes: Classes = None,
 ) -> Scores:
     """Score predictions, pooled over epochs and for each person.
 
     Parameters
     ----------
-    y, predicted : array, shape (n_epochs,)
-        Class indices. Epochs with ``y == -1`` are left out.
+    y : array of shape (n_epochs,), or any scoring
+        Class indices, of which -1 is left out; or anything that :func:`~sleepjax.read_scoring`
+        takes. A scoring that has times is aligned with the prediction by them.
+    predicted : array of shape (n_epochs,), staged night, or any scoring
+        Each scored epoch needs a class, but for those to which a staged night gave no stage.
     subjects : array, shape (n_epochs,), optional
         Whose epoch each is.
+    class_names : sequence of str, optional
+        What the indices mean. By default the five stages.
+    classes : {5, 4, 3, 2}, optional
+        Merge both sides into this many classes first. By default, the coarser side's.
 
     Returns
     -------
     Scores
-        The pooled :func:`scores`, and under ``per_subject`` those of each person who has a
-        scored epoch.
+        A dict of ``accuracy``, ``macro_f1``, ``weighted_f1``, ``kappa``, ``per_stage_f1``,
+        ``n_epochs`` and ``confusion``, and under ``per_subject`` those of each person who has a
+        scored epoch. Macro-F1 averages over the classes that either side holds, and 0/0 is 0. If a
+        staged night left scored epochs without a stage, ``n_left_out`` counts them.
+
+    Examples
+    --------
+    >>> sj.evaluation.agreement([0, 1, 2, 4], [0, 2, 2, 4])["accuracy"]
+    0.75
+    >>> sj.evaluation.agreement([0, 1, 2, 4], [0, 2, 2, 4], classes=4)["accuracy"]
+    1.0
     """
-    y, predicted, n = np.asarray(y), np.asarray(predicted), len(class_names)
+    class_names = None if class_names is None else tuple(map(str, class_names))
+    scored, found = paired(y, predicted, class_names)
+    if classes is None:
+        classes = tuple(class_names or min(found.class_names, scored.class_names, key=len))
+    scored, found = scored.merge_stages(classes), found.merge_stages(classes)
+    y, class_names, n = scored.stages, scored.class_names, len(scored.class_names)
+    if isinstance(found, Hypnodensity):
+        y, found = np.where(found.has_stage, y, UNSCORED), found.hypnogram
+    predicted = found.stages
     pooled = scores(confusion_matrix(y, predicted, n), class_names)
     per_subject = {}
     if subjects is not None:
@@ -102,4 +136,5 @@ def agreement(
             confusion = confusion_matrix(y[own], predicted[own], n)
             if confusion.any():
                 per_subject[str(name)] = scores(confusion, class_names)
-    return Scores(pooled, per_subject=per_subject)
+    left_out = {"n_left_out": count} if (count := int(np.sum(y != scored.stages))) else {}
+    return Scores(pooled, per_subject=per_subject, **left_out)

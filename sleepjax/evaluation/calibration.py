@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from sleepjax.core import UNSCORED
 from sleepjax.core.errors import require
 from sleepjax.core.hypnodensity import softmax
-from sleepjax.evaluation.agreement import as_labels
+from sleepjax.evaluation.inputs import as_labels
+from sleepjax.io.exports.common import ScoringLike
 
 TEMPERATURE_RANGE = (0.25, 20.0)
 """A small set without a mistake would drive the temperature to 0, and a useless model to ∞."""
@@ -24,7 +25,7 @@ class Reliability(NamedTuple):
     n_epochs: np.ndarray
 
 
-def scored_rows(values: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+def scored_rows(values: ArrayLike, y: ScoringLike) -> tuple[np.ndarray, np.ndarray]:
     """The rows of ``values`` (n_epochs, n_classes) and of ``y`` where ``y`` is not -1."""
     values = np.asarray(values, np.float64)
     require(values.ndim == 2, f"Expected shape (n_epochs, n_classes), got {values.shape}.")
@@ -33,7 +34,7 @@ def scored_rows(values: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray
     return values[y != UNSCORED], y[y != UNSCORED]
 
 
-def scored_probabilities(probabilities: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+def scored_probabilities(probabilities: ArrayLike, y: ScoringLike) -> tuple[np.ndarray, np.ndarray]:
     """As :func:`scored_rows`, refusing logits and a set with nothing scored."""
     probabilities, y = scored_rows(probabilities, y)
     require(len(y), "There is no scored epoch to compare the probabilities with.")
@@ -49,7 +50,7 @@ def require_probabilities(values: np.ndarray, name: str = "probabilities") -> No
     )
 
 
-def fit_temperature(logits: ArrayLike, y: ArrayLike) -> float:
+def fit_temperature(logits: ArrayLike, y: ScoringLike) -> float:
     """The divisor of the logits that minimises the cross-entropy (Guo et al., 2017).
 
     Fit it on validation people, never on those that are scored. Unscored epochs and rows that
@@ -58,7 +59,10 @@ def fit_temperature(logits: ArrayLike, y: ArrayLike) -> float:
     Parameters
     ----------
     logits : array, shape (n_epochs, n_classes)
-    y : array, shape (n_epochs,)
+        A model's output before the softmax.
+    y : array of shape (n_epochs,), or any scoring
+        Class indices, of which -1 is left out; or anything that :func:`~sleepjax.read_scoring`
+        takes.
 
     Returns
     -------
@@ -92,8 +96,25 @@ def shrink_temperature(temperature: float, n_people: int) -> float:
     return float(temperature * np.exp(np.clip(move, -2 * variance**0.5, 2 * variance**0.5)))
 
 
-def reliability_curve(probabilities: ArrayLike, y: ArrayLike, n_bins: int = 15) -> Reliability:
-    """Accuracy against the likeliest class's probability, in bins ``(a, b]`` of equal width."""
+def reliability_curve(probabilities: ArrayLike, y: ScoringLike, n_bins: int = 15) -> Reliability:
+    """Accuracy against the likeliest class's probability, in bins ``(a, b]`` of equal width.
+
+    Parameters
+    ----------
+    probabilities : array, shape (n_epochs, n_classes)
+        Each row sums to 1.
+    y : array of shape (n_epochs,), or any scoring
+        Class indices, of which -1 is left out; or anything that :func:`~sleepjax.read_scoring`
+        takes.
+    n_bins : int
+        How many bins of equal width the confidence falls into.
+
+    Returns
+    -------
+    Reliability
+        The named tuple ``(confidence, accuracy, n_epochs)``, with an item for each bin that holds
+        an epoch.
+    """
     require(n_bins >= 1, f"n_bins must be at least 1, got {n_bins}.")
     probabilities, y = scored_probabilities(probabilities, y)
     confidence = probabilities.max(-1)
@@ -107,13 +128,43 @@ def reliability_curve(probabilities: ArrayLike, y: ArrayLike, n_bins: int = 15) 
     )
 
 
-def expected_calibration_error(probabilities: ArrayLike, y: ArrayLike, n_bins: int = 15) -> float:
-    """Mean gap between confidence and accuracy over the bins, weighted by their epochs."""
+def expected_calibration_error(probabilities: ArrayLike, y: ScoringLike, n_bins: int = 15) -> float:
+    """Mean gap between confidence and accuracy over the bins, weighted by their epochs.
+
+    Parameters
+    ----------
+    probabilities : array, shape (n_epochs, n_classes)
+        Each row sums to 1.
+    y : array of shape (n_epochs,), or any scoring
+        Class indices, of which -1 is left out; or anything that :func:`~sleepjax.read_scoring`
+        takes.
+    n_bins : int
+        How many bins of equal width the confidence falls into.
+
+    Returns
+    -------
+    float
+        From 0, for perfect calibration, to 1.
+    """
     curve = reliability_curve(probabilities, y, n_bins)
     return float(np.average(np.abs(curve.confidence - curve.accuracy), weights=curve.n_epochs))
 
 
-def brier_score(probabilities: ArrayLike, y: ArrayLike) -> float:
-    """Mean squared distance to the one-hot truth, summed over classes: from 0 to 2."""
+def brier_score(probabilities: ArrayLike, y: ScoringLike) -> float:
+    """Mean squared distance to the one-hot truth, summed over classes: from 0 to 2.
+
+    Parameters
+    ----------
+    probabilities : array, shape (n_epochs, n_classes)
+        Each row sums to 1.
+    y : array of shape (n_epochs,), or any scoring
+        Class indices, of which -1 is left out; or anything that :func:`~sleepjax.read_scoring`
+        takes.
+
+    Returns
+    -------
+    float
+        Lower is better.
+    """
     probabilities, y = scored_probabilities(probabilities, y)
     return float(np.square(probabilities - np.eye(probabilities.shape[1])[y]).sum(-1).mean())

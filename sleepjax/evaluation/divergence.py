@@ -15,16 +15,39 @@ _TINY = 1e-300
 
 
 def entropy(probabilities: ArrayLike) -> np.ndarray:
-    """Entropy of each row of (n_epochs, n_classes)."""
+    """The entropy of each epoch's probabilities.
+
+    Parameters
+    ----------
+    probabilities : array, shape (n_epochs, n_classes)
+        Each row sums to 1.
+
+    Returns
+    -------
+    ndarray, shape (n_epochs,)
+        In nats, from 0 to the logarithm of the number of classes.
+    """
     p = np.asarray(probabilities, np.float64)
     require_probabilities(p)
     return -np.sum(p * _log(p), -1)
 
 
 def kl_divergence(reference: ArrayLike, probabilities: ArrayLike) -> np.ndarray:
-    """KL(reference ‖ probabilities) of each row of (n_epochs, n_classes).
+    """KL(reference ‖ probabilities) of each epoch.
 
     A probability that has underflowed to 0 counts as 1e-300, so that the result is finite.
+
+    Parameters
+    ----------
+    reference : array, shape (n_epochs, n_classes)
+        The distribution that is taken to be true. Each row sums to 1.
+    probabilities : array, shape (n_epochs, n_classes)
+        Each row sums to 1.
+
+    Returns
+    -------
+    ndarray, shape (n_epochs,)
+        In nats.
     """
     p, q = np.asarray(reference, np.float64), np.asarray(probabilities, np.float64)
     require(p.shape == q.shape, f"The reference has shape {p.shape}, the prediction {q.shape}.")
@@ -37,6 +60,18 @@ def label_distribution(mixture: ArrayLike, tau: float) -> np.ndarray:
     """The chance of each label, ∝ ``mixture ** (1 / tau)``; one-hot for ``tau = 0``.
 
     This is the annotation model of the hypnodensity paper (Eq. 2).
+
+    Parameters
+    ----------
+    mixture : array, shape (n_epochs, n_classes)
+        Each class's true share of each epoch, as a simulator knows it.
+    tau : float
+        The scorer's temperature, 0 or more. At 1 a label is drawn as the mixture says.
+
+    Returns
+    -------
+    ndarray, shape (n_epochs, n_classes)
+        Each row sums to 1.
     """
     require(0 <= tau < np.inf, f"tau must be 0 or more, got {tau}.")
     shares = np.asarray(mixture, np.float64)
@@ -62,7 +97,21 @@ def median_kl(
     """The median KL over a recording's epochs, averaged over recordings.
 
     With the label distribution as ``reference`` this is the hypnodensity paper's Eq. 5, and with
-    the mixture its Eq. 6. ``recordings`` (n_epochs,) names each epoch's recording.
+    the mixture its Eq. 6.
+
+    Parameters
+    ----------
+    reference : array, shape (n_epochs, n_classes)
+        The distribution that is taken to be true. Each row sums to 1.
+    probabilities : array, shape (n_epochs, n_classes)
+        Each row sums to 1.
+    recordings : array, shape (n_epochs,), optional
+        The name of each epoch's recording. By default they are all of one.
+
+    Returns
+    -------
+    float
+        In nats.
     """
     parts = by_recording(kl_divergence(reference, probabilities), recordings)
     return float(np.mean([np.median(part) for part in parts]))
@@ -77,8 +126,12 @@ def cross_compare(
 
     Parameters
     ----------
+    mixture : array, shape (n_epochs, n_classes)
+        Each class's true share of each epoch, as a simulator knows it.
     predictions : mapping of float to array, shape (n_epochs, n_classes)
         The probabilities of the model that was trained on each τ.
+    recordings : array, shape (n_epochs,), optional
+        The name of each epoch's recording. By default they are all of one.
 
     Returns
     -------
@@ -94,7 +147,20 @@ def cross_compare(
 def mean_entropy(
     probabilities: ArrayLike, recordings: ArrayLike | None = None
 ) -> tuple[float, float]:
-    """Mean and standard deviation, over recordings, of a recording's mean entropy."""
+    """Mean and standard deviation, over recordings, of a recording's mean entropy.
+
+    Parameters
+    ----------
+    probabilities : array, shape (n_epochs, n_classes)
+        Each row sums to 1.
+    recordings : array, shape (n_epochs,), optional
+        The name of each epoch's recording. By default they are all of one.
+
+    Returns
+    -------
+    mean, std : float
+        In nats.
+    """
     means = [part.mean() for part in by_recording(entropy(probabilities), recordings)]
     return float(np.mean(means)), float(np.std(means))
 
@@ -104,7 +170,14 @@ def consensus_agreement(
 ) -> dict[str, float]:
     """Compare probabilities with the share of scorers who chose each stage.
 
-    Both are (n_epochs, n_classes). Rows of ``consensus`` that are all 0 or NaN are left out.
+    Parameters
+    ----------
+    probabilities : array, shape (n_epochs, n_classes)
+        Each row sums to 1.
+    consensus : array, shape (n_epochs, n_classes)
+        What :func:`soft_consensus` gives. Rows that are all 0 or NaN are left out.
+    class_names : sequence of str
+        The name of each class, in the order of the columns.
 
     Returns
     -------

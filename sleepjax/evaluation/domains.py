@@ -12,10 +12,19 @@ from sleepjax.evaluation.embeddings import as_embeddings, probe_accuracy, subsam
 def domain_divergence(
     source: ArrayLike, target: ArrayLike, *, at_most: int = 2000, seed: int = 0
 ) -> dict[str, float]:
-    """Three distances between embeddings (n_epochs, n_features), each near 0 for equal domains.
+    """Three distances between two domains' embeddings, each near 0 for equal domains.
 
     None depends on the embeddings' overall scale, so values before and after adaptation can be
-    compared. Uses ``at_most`` epochs of each domain, and needs the ``analysis`` extra.
+    compared. Needs the ``analysis`` extra.
+
+    Parameters
+    ----------
+    source, target : array, shape (n_epochs, n_features)
+        Each domain's embeddings. Their numbers of epochs may differ.
+    at_most : int
+        How many epochs of each domain are used.
+    seed : int
+        Seeds the choice of those epochs.
 
     Returns
     -------
@@ -42,9 +51,20 @@ def domain_divergence(
 def feature_kl(features: ArrayLike, reference: ArrayLike) -> float:
     """Mean KL(features ‖ reference) over the same epochs, as in the ADAST paper's Table IV.
 
-    Both are (n_epochs, n_features): the adapted model's shared or domain-specific features, and
-    the source-only model's. The paper does not say how features become a distribution; here it
-    is by a softmax over each epoch's features.
+    The paper does not say how features become a distribution; here it is by a softmax over each
+    epoch's features.
+
+    Parameters
+    ----------
+    features : array, shape (n_epochs, n_features)
+        The adapted model's shared or domain-specific features.
+    reference : array, shape (n_epochs, n_features)
+        The source-only model's features of the same epochs.
+
+    Returns
+    -------
+    float
+        In nats.
     """
     p, q = softmax(as_embeddings(features, "features")), softmax(as_embeddings(reference))
     return float(kl_divergence(p, q).mean())

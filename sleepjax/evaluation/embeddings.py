@@ -29,10 +29,24 @@ def subsample(n_epochs: int, at_most: int = 2000, seed: int = 0) -> np.ndarray:
 
 
 def project(embeddings: ArrayLike, method: Projection = "tsne", seed: int = 0) -> np.ndarray:
-    """Map ``embeddings`` (n_epochs, n_features) to points (n_epochs, 2).
+    """Project embeddings onto a plane.
 
-    t-SNE and UMAP need the ``analysis`` extra, and are slow beyond a few thousand epochs: give
-    them a sample. UMAP also compiles itself in each new process, which can take a minute.
+    t-SNE and UMAP need the ``analysis`` extra, and are slow beyond a few thousand epochs: give them
+    a sample. UMAP also compiles itself in each new process, which can take a minute.
+
+    Parameters
+    ----------
+    embeddings : array, shape (n_epochs, n_features)
+        A network's features of each epoch; any further axes are flattened.
+    method : {"tsne", "umap", "pca"}
+        The projection onto a plane.
+    seed : int
+        Seeds t-SNE and UMAP.
+
+    Returns
+    -------
+    ndarray, shape (n_epochs, 2)
+        A point for each epoch.
     """
     z = as_embeddings(embeddings)
     require(len(z) > 3 and z.shape[1] > 1, f"Projecting needs 4 × 2 values or more: {z.shape}.")
@@ -48,6 +62,18 @@ def probe_accuracy(embeddings: ArrayLike, groups: ArrayLike) -> float:
     Chance is one over the number of groups. The classifier is fitted on the first half of each
     group's epochs and scored on the second, and the other way round: neighbouring epochs are so
     alike that a shuffled split would flatter it. Needs the ``analysis`` extra.
+
+    Parameters
+    ----------
+    embeddings : array, shape (n_epochs, n_features)
+        A network's features of each epoch; any further axes are flattened.
+    groups : array, shape (n_epochs,)
+        Each epoch's person or domain, under any names. Keep the epochs in order of time.
+
+    Returns
+    -------
+    float
+        From 0 to 1.
     """
     z = as_embeddings(embeddings)
     _, group, sizes = np.unique(groups, return_inverse=True, return_counts=True)

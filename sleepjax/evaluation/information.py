@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from sleepjax.core import UNSCORED
 from sleepjax.core.errors import require
 from sleepjax.evaluation.embeddings import as_embeddings
+from sleepjax.evaluation.inputs import as_groups
+from sleepjax.io.exports.common import ScoringLike
 
 
 def vmf_entropy(mean_cosine: float, n_features: int) -> float:
@@ -26,7 +28,7 @@ def vmf_entropy(mean_cosine: float, n_features: int) -> float:
 
 
 def subject_information(
-    embeddings: ArrayLike, subjects: ArrayLike, y: ArrayLike | None = None
+    embeddings: ArrayLike, subjects: ArrayLike, y: ScoringLike | None = None
 ) -> float:
     """I(z; d) = H(z) − H(z | d): what an embedding's direction says about whose epoch it is.
 
@@ -36,13 +38,20 @@ def subject_information(
     Parameters
     ----------
     embeddings : array, shape (n_epochs, n_features)
+        A network's features of each epoch; any further axes are flattened.
     subjects : array, shape (n_epochs,)
-    y : array, shape (n_epochs,), optional
+        Whose epoch each is.
+    y : array of shape (n_epochs,), or any scoring, optional
         If given, the estimate is made within each stage and averaged, so that having more deep
         sleep than others does not count as giving oneself away. -1 is left out.
+
+    Returns
+    -------
+    float
+        In nats.
     """
     z, subjects = _directions(embeddings), np.asarray(subjects)
-    y = np.zeros(len(z), int) if y is None else np.asarray(y)
+    y = np.zeros(len(z), int) if y is None else as_groups(y)
     require(
         subjects.shape == y.shape == (len(z),),
         f"Give one subject and stage for each of the {len(z)} embeddings.",
@@ -71,15 +80,33 @@ def superfluous_information(embeddings: ArrayLike, positives: ArrayLike) -> floa
     embeddings, positives : array, shape (n_epochs, n_features)
         Row by row, embeddings of two views of an epoch, or of two epochs of one stage
         (see :func:`same_stage_partners`).
+
+    Returns
+    -------
+    float
+        In nats.
     """
     z, other = _directions(embeddings), _directions(positives)
     require(z.shape == other.shape, f"The two views have shapes {z.shape} and {other.shape}.")
     return vmf_entropy(float(np.mean(np.sum(z * other, -1))), z.shape[1])
 
 
-def same_stage_partners(y: ArrayLike, seed: int = 0) -> np.ndarray:
-    """For each epoch, the index of a random other with its label; its own if there is none."""
-    y, rng = np.asarray(y), np.random.default_rng(seed)
+def same_stage_partners(y: ScoringLike, seed: int = 0) -> np.ndarray:
+    """For each epoch, the index of a random other with its label; its own if there is none.
+
+    Parameters
+    ----------
+    y : array of shape (n_epochs,), or any scoring
+        Each epoch's class. Unscored epochs are paired with each other.
+    seed : int
+        Seeds the pairing.
+
+    Returns
+    -------
+    ndarray of int, shape (n_epochs,)
+        A permutation of the epochs.
+    """
+    y, rng = as_groups(y), np.random.default_rng(seed)
     partners = np.arange(len(y))
     for stage in np.unique(y):
         members = rng.permutation(np.flatnonzero(y == stage))

@@ -28,7 +28,7 @@ _GRADES = (
     (0.5, "poor", "The statistics describe only the rest. Try another channel."),
     (1.0, "unusable", "Do not use the statistics. Try another channel."),
 )
-"""The largest share of spoiled epochs in each grade, and what follows from it."""
+"""The largest share of rejected or clipped epochs in each grade, and what follows from it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,12 +37,14 @@ class SignalQuality:
 
     Attributes
     ----------
+    n_epochs : int
+        How many epochs were judged.
     shares : mapping of str to float
         The share of epochs with each flag that occurs, by its name in lower case.
     ruined : float
-        The share of epochs whose EEG cannot be read.
+        The share of rejected epochs, whose EEG cannot be read.
     grade : {"good", "fair", "poor", "unusable"}
-        With up to 5%, 20%, 50% or more of the epochs ruined or clipped.
+        With up to 5%, 20%, 50% or more of the epochs rejected or clipped.
     verdict : str
         The same in plain words.
     """
@@ -59,11 +61,22 @@ class SignalQuality:
 
 
 def summarize_quality(flags: ArrayLike) -> SignalQuality:
-    """Sum up the :class:`~sleepjax.Flag` bits of a night or a cohort, shape (n_epochs,).
+    """Sum up the signal quality of a night or a cohort.
+
+    Parameters
+    ----------
+    flags : array of int, shape (n_epochs,)
+        The :class:`~sleepjax.Flag` bits of each epoch, as in a staged night's or a store's
+        ``flags``.
+
+    Returns
+    -------
+    SignalQuality
+        The share of each kind of artefact, a ``grade`` and a ``verdict``.
 
     Examples
     --------
-    >>> summarize_quality([0] * 97 + [Flag.DISCONNECTED] * 3).verdict
+    >>> sj.data.summarize_quality([0] * 97 + [sj.Flag.DISCONNECTED] * 3).verdict
     'The signal is good: 3% of it (1.5 min) cannot be read, because of a disconnected lead.'
     """
     flags = np.asarray(flags, np.uint8).ravel()

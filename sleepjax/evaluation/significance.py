@@ -9,7 +9,12 @@ from sleepjax.core.errors import choose, require
 
 
 def paired_test(scores: Mapping[str, float], baseline: Mapping[str, float]) -> dict[str, float]:
-    """Test whether ``scores`` differ from ``baseline``; both map the same people to a score.
+    """Test whether one method's scores differ from another's.
+
+    Parameters
+    ----------
+    scores, baseline : mapping of str to float
+        The same people's scores under two methods, as :func:`subject_scores` gives them.
 
     Returns
     -------
@@ -51,8 +56,12 @@ def compare_methods(
     Parameters
     ----------
     results : mapping
-        For each method, what ``agreement`` returns and ``metrics.json`` holds, or a list of
+        For each method, a ``Run``, ``Scores`` or the content of a ``metrics.json``; or a list of
         these, one a seed. Seeds are averaged for each person first: they are not more people.
+    baseline : str
+        The key in ``results`` of the method that the others are compared with.
+    metric : str
+        The key of a person's score, such as ``"macro_f1"``, ``"kappa"`` or ``"accuracy"``.
 
     Returns
     -------
@@ -75,9 +84,24 @@ def compare_methods(
 
 
 def subject_scores(result: Any, metric: str = "macro_f1") -> dict[str, float]:
-    """Each person's ``metric`` in a result, or its mean over a list of results."""
+    """Each person's ``metric`` in a result, or its mean over a list of results.
+
+    Parameters
+    ----------
+    result : Run, Scores, mapping, or list of these
+        Scores with ``per_subject``. A list has one for each seed.
+    metric : str
+        The key of a person's score, such as ``"macro_f1"``, ``"kappa"`` or ``"accuracy"``.
+
+    Returns
+    -------
+    dict of str to float
+        By person.
+    """
     found: dict[str, list[float]] = {}
-    for run in [result] if isinstance(result, Mapping) else result:
+    is_one = isinstance(result, Mapping) or hasattr(result, "metrics")
+    for each in [result] if is_one else result:
+        run = getattr(each, "metrics", each)
         require(run.get("per_subject"), "A result has no per_subject scores. Give the subjects.")
         for person, scores in run["per_subject"].items():
             numbers = {key: value for key, value in scores.items() if isinstance(value, float)}

@@ -7,6 +7,7 @@ import numpy as np
 
 from sleepjax.core.hypnogram import Hypnogram
 from sleepjax.core.stages import STAGE_NAMES, STAGES_OF, UNSCORED
+from sleepjax.io.exports.common import ScoringLike, as_hypnogram
 
 
 class Definition(NamedTuple):
@@ -82,6 +83,16 @@ DEFINITIONS: Mapping[str, Definition] = {
 }
 """Each key of :func:`sleep_statistics`, in the order of a report."""
 
+HEADLINES = (
+    "total_sleep_time_min",
+    "sleep_efficiency_pct",
+    "sleep_latency_min",
+    "rem_latency_min",
+    "wake_after_sleep_onset_min",
+    "n_awakenings",
+)
+"""The statistics that a report begins with."""
+
 
 def definitions(class_names: Sequence[str]) -> dict[str, Definition]:
     """:data:`DEFINITIONS`, with the time in each merged class of a night and its share of sleep."""
@@ -111,23 +122,35 @@ def sleep_classes(class_names: Sequence[str]) -> list[str]:
 
 
 def sleep_statistics(
-    hypnogram: Hypnogram, *, lights_s: tuple[float | None, float | None] = (None, None)
+    hypnogram: ScoringLike, *, lights_s: tuple[float | None, float | None] = (None, None)
 ) -> dict[str, Any]:
-    """Work out the statistics in :data:`DEFINITIONS`.
+    """Sleep time, efficiency, latencies, wake after sleep onset and the time in each stage.
 
     Parameters
     ----------
+    hypnogram : any scoring
+        A staged night, or anything that :func:`~sleepjax.read_scoring` takes: a file, a
+        ``Hypnogram``, an array or list of stages, a table or annotations.
     lights_s : (off, on), optional
-        Seconds, on the time of ``hypnogram.onsets_s``. Nothing outside them counts, not even
-        sleep. A file's own markers are trusted less: they are moved so that they cut off no sleep.
+        Seconds, on the time of ``hypnogram.onsets_s``. Nothing outside them counts, not even sleep.
+        A file's own markers are trusted less: they are moved so that they cut off no sleep.
 
     Returns
     -------
     dict
-        Plain numbers, and None for what is undefined, such as the REM latency of a night without
-        REM. Only ``transitions`` is nested: ``transitions["N2"]["REM"]`` is a count. Every class
-        but W is sleep; if there is no class W, whatever depends on sleep is None.
+        Plain numbers with their unit in the key, such as ``total_sleep_time_min`` and
+        ``sleep_efficiency_pct``, and None for what is undefined, such as the REM latency of a night
+        without REM. Only ``transitions`` is nested: ``transitions["N2"]["REM"]`` is a count. Merged
+        classes add their own keys, such as ``light_min``, and a stage that is no class has None.
+        Every class but W is sleep; if there is no class W, whatever depends on sleep is None.
+
+    Examples
+    --------
+    >>> found = sj.evaluation.sleep_statistics([0, 0, 1, 2, 2, 0, 4, 4])
+    >>> found["total_sleep_time_min"], found["sleep_latency_min"], found["rem_latency_min"]
+    (2.5, 1.0, 2.0)
     """
+    hypnogram = as_hypnogram(hypnogram)
     names, minutes = hypnogram.class_names, hypnogram.epoch_s / 60
     wake = names.index("W") if "W" in names else UNSCORED
     marked, middles = _in_bed(hypnogram, wake), hypnogram.onsets_s + hypnogram.epoch_s / 2

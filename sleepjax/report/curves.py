@@ -47,10 +47,18 @@ def speeds(logs: Mapping[str, Log]) -> dict[str, float]:
 
 
 def plot_curves(logs: Mapping[str, Log]) -> Figure:
-    """A row for each phase: training loss, validation criterion, and the first fold's other terms.
+    """A row for each phase: training loss, validation criterion and the first fold's other terms.
 
-    ``logs`` maps a fold's name to the lines of its log, each with ``phase``, ``step`` and
-    ``event`` (``train`` or ``validation``). A dot marks the lowest criterion of each fold.
+    Parameters
+    ----------
+    logs : mapping of str to sequence of dict
+        Each fold's records, as in ``Run.logs``: each has ``phase``, ``step`` and ``event``
+        (``train`` or ``validation``).
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A dot marks the lowest criterion of each fold.
     """
     names = phases(logs)
     figure, axes = grid(len(names), 3, size=(3.7, 2.7))

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from sleepjax.core import STAGE_NAMES, UNSCORED
 from sleepjax.core.errors import require
-from sleepjax.evaluation.agreement import as_labels
 from sleepjax.evaluation.embeddings import Projection, as_embeddings, project, subsample
+from sleepjax.evaluation.inputs import as_labels
+from sleepjax.io.exports.common import ScoringLike
 from sleepjax.report.palette import PALE, color, colors
 from sleepjax.report.style import grid, legend, marker, plain
 
@@ -20,7 +21,7 @@ _MOST_NAMED_GROUPS = 24
 
 def plot_embeddings(
     models: Mapping[str, ArrayLike],
-    y: ArrayLike,
+    y: ScoringLike,
     subjects: ArrayLike,
     *,
     class_names: Sequence[str] = STAGE_NAMES,
@@ -33,12 +34,27 @@ def plot_embeddings(
     Parameters
     ----------
     models : mapping of str to array, shape (n_epochs, n_features)
-    y, subjects : array, shape (n_epochs,)
-        Any names will do for ``subjects``, such as "seen" and "unseen".
+        Each model's embeddings, by its name.
+    y : array of shape (n_epochs,), or any scoring
+        Class indices, of which -1 is drawn in grey; or anything that :func:`~sleepjax.read_scoring`
+        takes.
+    subjects : array, shape (n_epochs,)
+        Whose epoch each is. Any names will do, such as "seen" and "unseen".
+    class_names : sequence of str
+        The name of each class, by its index.
+    method : {"tsne", "umap", "pca"}
+        The projection onto a plane.
     at_most : int
         How many epochs, chosen at random, are projected.
+    seed : int
+        Seeds the choice of epochs and the projection.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A row of two maps for each model.
     """
-    y, subjects = as_labels(y, len(class_names)), np.asarray(subjects)
+    y, subjects = as_labels(y, tuple(class_names)), np.asarray(subjects)
     require(subjects.shape == y.shape, f"Got {subjects.size} subjects for {len(y)} epochs.")
     shown = subsample(len(y), at_most, seed)
     names, person = np.unique(subjects[shown], return_inverse=True)
@@ -55,8 +71,8 @@ def plot_embeddings(
 
 def plot_domains(
     models: Mapping[str, tuple[ArrayLike, ArrayLike]],
-    source_y: ArrayLike | None = None,
-    target_y: ArrayLike | None = None,
+    source_y: ScoringLike | None = None,
+    target_y: ScoringLike | None = None,
     *,
     class_names: Sequence[str] = STAGE_NAMES,
     method: Projection = "tsne",
@@ -69,14 +85,25 @@ def plot_domains(
     ----------
     models : mapping of str to (source, target)
         Embeddings, each (n_epochs, n_features).
-    source_y, target_y : array, shape (n_epochs,), optional
+    source_y, target_y : array of shape (n_epochs,), or any scoring, optional
         Each adds a panel that shows the stages of its domain, with the other in grey.
+    class_names : sequence of str
+        The name of each class, by its index.
+    method : {"tsne", "umap", "pca"}
+        The projection onto a plane.
     at_most : int
         How many epochs of each domain are projected.
+    seed : int
+        Seeds the choice of epochs and the projection.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The first map of each row is coloured by domain.
     """
     domains = ("Source", "Target")
     labels = {
-        side: as_labels(y, len(class_names))
+        side: as_labels(y, tuple(class_names))
         for side, y in enumerate((source_y, target_y))
         if y is not None
     }
@@ -99,7 +126,15 @@ def plot_domains(
 def plot_information(models: Mapping[str, tuple[ArrayLike, ArrayLike]]) -> Figure:
     """Subject against superfluous information.
 
-    ``models`` maps a name to ``(superfluous, subject)``: two numbers, or two lists, one a fold.
+    Parameters
+    ----------
+    models : mapping of str to (superfluous, subject)
+        In nats: two numbers for each model, or two lists with an item for each fold.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A scatter plot with a marker for each model.
     """
     figure, ((ax,),) = grid(size=(5.4, 3.6))
     handles = [

@@ -11,7 +11,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from sleepjax.core import EPOCH_S, STAGE_NAMES, UNSCORED, Flag, Hypnodensity, Hypnogram, Recording
+from sleepjax.core import EPOCH_S, STAGE_NAMES, Flag, Hypnodensity, Hypnogram
 from sleepjax.core.filtering import runs
 from sleepjax.core.hypnodensity import DOUBT
 from sleepjax.evaluation.agreement import agreement
@@ -19,7 +19,8 @@ from sleepjax.evaluation.lights import Lights
 from sleepjax.evaluation.nights import Night, sleep_left_out_min, split_nights, total_statistics
 from sleepjax.evaluation.review import worth_review
 from sleepjax.evaluation.signal_quality import missing_time, summarize_quality
-from sleepjax.evaluation.sleep_statistics import applicable
+from sleepjax.evaluation.sleep_statistics import HEADLINES, applicable
+from sleepjax.io.exports.common import ScoringLike
 from sleepjax.io.scoring.clock import has_date, known_start
 from sleepjax.report import palette, timeline, viewer
 from sleepjax.report.picture import night_picture, night_rows, png_uri
@@ -36,8 +37,8 @@ def night_report(
     hypnodensity: Hypnodensity,
     *,
     name: str,
-    recording: Recording | None = None,
-    scoring: Hypnogram | None = None,
+    recording: Any = None,
+    scoring: ScoringLike = None,
     details: Mapping[str, object] | None = None,
     notes: Sequence[str] = (),
     warnings: Sequence[str] = (),
@@ -48,13 +49,17 @@ def night_report(
 
     Parameters
     ----------
+    hypnodensity : Hypnodensity or StagedNight
+        A model's output for the night.
     name : str
         The page's title.
-    recording : Recording, optional
+    recording : any recording, optional
+        Anything that :func:`~sleepjax.read_recording` takes; give an array as ``(array, rate)``.
         Adds the spectrogram of its first channel, and the signal of each epoch.
-    scoring : Hypnogram, optional
-        A scorer's stages of the same epochs. Adds their hypnogram, statistics and agreement.
-        Ruined epochs have no stage to compare, and the page says how many there are.
+    scoring : any scoring, optional
+        Anything that :func:`~sleepjax.read_scoring` takes. One that has times is aligned by them,
+        and finer stages are merged. Adds the scorer's hypnogram, statistics and agreement. Rejected
+        epochs have no stage to compare, and the page says how many there are.
     details : mapping, optional
         How the night was staged, by label: the model, channel, unit and adaptation.
     notes, warnings : sequence of str
@@ -64,7 +69,13 @@ def night_report(
         count only the time between them. A recording of over 24 h is summed night by night.
     signal : bool
         Whether the page holds the signal. With it, the page still stays under 10 MB.
+
+    Returns
+    -------
+    str
+        An HTML page that needs no other file.
     """
+    recording, scoring = timeline.companions(hypnodensity, recording, scoring)
     start = timeline.start_time(hypnodensity, recording, scoring)
     stages = dataclasses.replace(hypnodensity.hypnogram, start=start)
     nights, start = split_nights(stages, lights), known_start(start)
@@ -76,10 +87,8 @@ def night_report(
         "agreement": None,
     }
     if scoring is not None:
-        y, predicted = scoring.stages, hypnodensity.hypnogram.stages
-        compared = np.where(hypnodensity.has_stage, y, UNSCORED)
-        context["agreement"] = agreement(compared, predicted, None, hypnodensity.class_names)
-        context["n_left_out"] = int(np.sum(compared != y))
+        context["agreement"] = agreement(scoring, hypnodensity)
+        context["n_left_out"] = context["agreement"].get("n_left_out", 0)
     page = render(
         "night.html",
         name=name,
@@ -95,6 +104,7 @@ def night_report(
         duration=timeline.clock(len(hypnodensity) * EPOCH_S, None),
         class_names=hypnodensity.class_names,
         scoring=scoring,
+        headlines=HEADLINES,
         definitions=applicable(hypnodensity.class_names),
         flagged=_flagged(hypnodensity, start),
         quality=summarize_quality(hypnodensity.flags),
@@ -132,10 +142,15 @@ def run_report(
         What the run's ``config.json`` holds.
     metrics : mapping
         What ``evaluation.agreement`` returns, with any of ``class_names``, ``scored_on`` (such as
-        "test people"), ``complete``, ``simulated``, ``ece``, ``brier`` and ``folds`` (each fold's
-        own scores). Without scores, only the curves and the settings are shown.
+        "test people"), ``complete``, ``simulated``, ``ece``, ``brier``, ``folds`` and ``cohorts``
+        (the scores of each). Without scores, only the curves and the settings are shown.
     logs : mapping
         Each fold's records, as :func:`~sleepjax.report.plot_curves` takes them.
+
+    Returns
+    -------
+    str
+        An HTML page that needs no other file.
     """
     from sleepjax.report import curves
 

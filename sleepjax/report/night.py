@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,12 +10,15 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
-from sleepjax.core import EPOCH_S, STAGE_NAMES, Hypnodensity, Hypnogram, Recording, Stage
+from sleepjax.core import EPOCH_S, STAGE_NAMES, Hypnodensity, Hypnogram, Recording
 from sleepjax.core.errors import require
 from sleepjax.core.filtering import runs
 from sleepjax.core.hypnodensity import softmax
+from sleepjax.core.stages import MERGED_STAGES
 from sleepjax.evaluation.calibration import require_probabilities
-from sleepjax.evaluation.pre_softmax import slow_wave_correlation
+from sleepjax.evaluation.inputs import scoring_for
+from sleepjax.evaluation.pre_softmax import deep_column, slow_wave_correlation
+from sleepjax.io.exports.common import ScoringLike
 from sleepjax.report import timeline
 from sleepjax.report.palette import BLUE, INK, MARK_COLORS, PALE, PINK, colors
 from sleepjax.report.spectrogram import color_limits, spectrogram
@@ -26,18 +30,28 @@ _EPOCH_H = EPOCH_S / 3600
 def plot_night(
     hypnodensity: Hypnodensity,
     *,
-    recording: Recording | None = None,
-    scoring: Hypnogram | None = None,
+    recording: Any = None,
+    scoring: ScoringLike = None,
 ) -> Figure:
     """Draw the predicted hypnogram and the hypnodensity, marking flagged and doubtful epochs.
 
     Parameters
     ----------
-    recording : Recording, optional
+    hypnodensity : Hypnodensity or StagedNight
+        A model's output for the night.
+    recording : any recording, optional
+        Anything that :func:`~sleepjax.read_recording` takes; give an array as ``(array, rate)``.
         Adds the spectrogram of its first channel.
-    scoring : Hypnogram, optional
-        Adds a scorer's hypnogram of the same epochs, and marks where the model differs.
+    scoring : any scoring, optional
+        Anything that :func:`~sleepjax.read_scoring` takes. One that has times is aligned by them,
+        and finer stages are merged. Adds the scorer's hypnogram, and marks where the model differs.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Panels on one time axis, which is the clock if the start is known.
     """
+    recording, scoring = timeline.companions(hypnodensity, recording, scoring)
     n, names = len(hypnodensity), hypnodensity.class_names
     predicted = hypnodensity.hypnogram
     marks = timeline.marks(hypnodensity, scoring)
@@ -64,11 +78,24 @@ def plot_hypnodensities(
     panels: Mapping[str, ArrayLike],
     *,
     class_names: Sequence[str] = STAGE_NAMES,
-    scoring: Hypnogram | None = None,
+    scoring: ScoringLike = None,
 ) -> Figure:
     """Stack several hypnodensities of one night: models, a consensus, a true mixture.
 
-    ``panels`` maps a title to probabilities (n_epochs, n_classes). ``scoring`` goes underneath.
+    Parameters
+    ----------
+    panels : mapping of str to array, shape (n_epochs, n_classes)
+        The probabilities to draw, by title. A row of zeros leaves a gap.
+    class_names : sequence of str
+        The name of each class, in the order of the columns.
+    scoring : any scoring, optional
+        Anything that :func:`~sleepjax.read_scoring` takes. One that has times is aligned by them,
+        and finer stages are merged. It goes underneath.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Panels on one time axis.
     """
     arrays = {title: np.asarray(values) for title, values in panels.items()}
     require(arrays, "There is nothing to draw.")
@@ -77,26 +104,46 @@ def plot_hypnodensities(
         shape = (n, len(class_names))
         require(values.shape == shape, f"{title} must have shape {shape}, got {values.shape}.")
         require_probabilities(values[values.sum(-1) != 0], title)
+    scoring = None if scoring is None else scoring_for(scoring, n, class_names)
     heights = [1.5] * len(arrays) + [1.15] * (scoring is not None)
     figure, axes, edges = _panels(heights, n, scoring.start if scoring else None)
     for ax, (title, values) in zip(axes, arrays.items(), strict=False):
         _draw_density(ax, edges, values, class_names, title)
     _draw_legend(axes[0], class_names, no_signal=False)
     if scoring is not None:
-        timeline.require_aligned(scoring, n, class_names)
         _draw_hypnogram(axes[-1], edges, scoring, "Scoring")
     return figure
 
 
 def plot_slow_wave_night(
-    logits: ArrayLike, power: ArrayLike, *, scoring: Hypnogram | None = None, stage: int = Stage.N3
+    logits: ArrayLike, power: ArrayLike, *, scoring: ScoringLike = None, stage: int | None = None
 ) -> Figure:
     """Slow-wave power through one night, over N3's pre-softmax value and its probability.
 
-    ``logits`` is (n_epochs, n_classes), and ``power`` what ``evaluation.slow_wave_power`` gives.
-    The epochs that ``scoring`` gives to ``stage`` are shaded.
+    Parameters
+    ----------
+    logits : array, shape (n_epochs, n_classes)
+        A model's output before the softmax.
+    power : array, shape (n_epochs,)
+        What :func:`~sleepjax.evaluation.slow_wave_power` gives. Epochs with a power of 0 are left
+        out.
+    scoring : any scoring, optional
+        Anything that :func:`~sleepjax.read_scoring` takes. One that has times is aligned by them,
+        and finer stages are merged. The epochs that it gives to ``stage`` are shaded.
+    stage : int, optional
+        The column of deep sleep. By default N3 among five classes, and Deep among four.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Three panels on one time axis.
     """
     logits, power = np.asarray(logits), np.asarray(power, float)
+    stage, n_classes = deep_column(logits, stage), logits.shape[1]
+    if scoring is not None:
+        usual = MERGED_STAGES.get(n_classes) or map(str, range(n_classes))
+        own = getattr(scoring, "class_names", ())
+        scoring = scoring_for(scoring, len(power), own if len(own) == n_classes else tuple(usual))
     r = slow_wave_correlation(logits, power, stage)
     rows = {
         "Power": np.where(power > 0, power, np.nan),
@@ -109,7 +156,6 @@ def plot_slow_wave_night(
         ax.set_ylabel(title)
         ax.yaxis.set_label_coords(-0.052, 0.5)
         if scoring is not None:
-            timeline.require_aligned(scoring, len(power), scoring.class_names)
             spans = _spans(edges, scoring.stages == stage)
             ax.broken_barh(spans, (0, 1), transform=ax.get_xaxis_transform(), color=PALE, lw=0)
     axes[0].set_yscale("log")

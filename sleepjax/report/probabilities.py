@@ -9,14 +9,28 @@ from numpy.typing import ArrayLike
 from sleepjax.evaluation import calibration
 from sleepjax.evaluation.divergence import cross_compare, entropy
 from sleepjax.evaluation.review import review_gain, trust_roc
+from sleepjax.io.exports.common import ScoringLike
 from sleepjax.report.palette import GRAY, color
 from sleepjax.report.style import grid, heat_map, legend, marker, plain
 
 
-def plot_reliability(models: Mapping[str, ArrayLike], y: ArrayLike, n_bins: int = 15) -> Figure:
-    """Accuracy against confidence, over the share of epochs in each bin.
+def plot_reliability(models: Mapping[str, ArrayLike], y: ScoringLike, n_bins: int = 15) -> Figure:
+    """A reliability diagram: accuracy against confidence, over each bin's share of the epochs.
 
-    ``models`` maps a name to probabilities (n_epochs, n_classes); ``y`` is the scoring.
+    Parameters
+    ----------
+    models : mapping of str to array, shape (n_epochs, n_classes)
+        Each model's probabilities, by its name.
+    y : array of shape (n_epochs,), or any scoring
+        Class indices, of which -1 is left out; or anything that :func:`~sleepjax.read_scoring`
+        takes.
+    n_bins : int
+        How many bins of equal width the confidence falls into.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The legend has each model's expected calibration error.
     """
     figure, ((top,), (bottom,)) = grid(2, size=(4.6, 2.6), sharex=True, height_ratios=(4, 1))
     top.plot([0, 1], [0, 1], ":", color=GRAY)
@@ -34,8 +48,22 @@ def plot_reliability(models: Mapping[str, ArrayLike], y: ArrayLike, n_bins: int 
     return figure
 
 
-def plot_trust(models: Mapping[str, ArrayLike], y: ArrayLike) -> Figure:
-    """Confidence when right and wrong, the ROC of trusting low entropy, and the gain of review."""
+def plot_trust(models: Mapping[str, ArrayLike], y: ScoringLike) -> Figure:
+    """Confidence when right and wrong, the ROC of trusting low entropy, and the gain of review.
+
+    Parameters
+    ----------
+    models : mapping of str to array, shape (n_epochs, n_classes)
+        Each model's probabilities, by its name.
+    y : array of shape (n_epochs,), or any scoring
+        Class indices, of which -1 is left out; or anything that :func:`~sleepjax.read_scoring`
+        takes.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Three panels, with a colour for each model.
+    """
     figure, ((boxes, roc, review),) = grid(1, 3, size=(4, 3.7))
     roc.plot([0, 1], [0, 1], ":", color=GRAY)
     handles, names = [], []
@@ -64,7 +92,18 @@ def plot_trust(models: Mapping[str, ArrayLike], y: ArrayLike) -> Figure:
 
 
 def plot_entropy(models: Mapping[str, ArrayLike]) -> Figure:
-    """The distribution of each model's entropy over the epochs."""
+    """The distribution of each model's entropy over the epochs.
+
+    Parameters
+    ----------
+    models : mapping of str to array, shape (n_epochs, n_classes)
+        Each model's probabilities, by its name.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A histogram in nats for each model.
+    """
     figure, ((ax,),) = grid()
     handles, names = [], []
     for i, (name, probabilities) in enumerate(models.items()):
@@ -84,7 +123,24 @@ def plot_cross_comparison(
     *,
     title: str = "Median KL (nats); darker is nearer",
 ) -> Figure:
-    """The table of ``evaluation.cross_compare``, shaded on a log scale."""
+    """The table of ``evaluation.cross_compare``, shaded on a log scale.
+
+    Parameters
+    ----------
+    mixture : array, shape (n_epochs, n_classes)
+        Each class's true share of each epoch, as a simulator knows it.
+    predictions : mapping of float to array, shape (n_epochs, n_classes)
+        The probabilities of the model that was trained on each τ.
+    recordings : array, shape (n_epochs,), optional
+        The name of each epoch's recording. By default they are all of one.
+    title : str
+        The line above the table.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Rows are the τ of the reference, and columns that of the training labels.
+    """
     figure, ((ax,),) = grid(size=(4.4, 4.2))
     table = cross_compare(mixture, predictions, recordings)
     logs = np.log(np.maximum(table, 1e-6))

@@ -1,6 +1,7 @@
 """Figures of scores: confusion, comparisons between methods, and sweeps over an option."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,9 +14,26 @@ from sleepjax.report.palette import BLUE, GRAY, color
 from sleepjax.report.style import grid, heat_map, legend, marker, plain
 
 
-def plot_confusion(confusion: ArrayLike, class_names: Sequence[str] = STAGE_NAMES) -> Figure:
-    """A confusion matrix, with each count's share of its row (the scorer's class)."""
-    counts = np.array(scores(confusion, class_names)["confusion"])
+def plot_confusion(
+    confusion: ArrayLike | Mapping[str, Any], class_names: Sequence[str] = STAGE_NAMES
+) -> Figure:
+    """A confusion matrix, with each count's share of its row (the scorer's class).
+
+    Parameters
+    ----------
+    confusion : array of shape (n_classes, n_classes), or Scores
+        Epochs by scored class (rows) and predicted class (columns).
+    class_names : sequence of str
+        The name of each row and column. ``Scores`` bring their own.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Each cell has its share and its count.
+    """
+    if isinstance(confusion, Mapping):
+        confusion, class_names = confusion["confusion"], list(confusion["per_stage_f1"])
+    counts = np.array(scores(np.asarray(confusion), class_names)["confusion"])
     shares = counts / np.maximum(counts.sum(1, keepdims=True), 1)
     texts = [
         [
@@ -47,8 +65,15 @@ def plot_sweep(
         The values, which are spaced evenly, so that 0, 1e-6 and 1 can share an axis.
     series : mapping of str to array, shape (len(x),) or (len(x), n_seeds)
         With several seeds, the mean and the standard deviation are drawn. NaN leaves a gap.
+    xlabel, ylabel : str
+        The names of the option and of the score.
     bars : bool
         Draw grouped bars from 0 instead of lines.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A line or a set of bars for each series.
     """
     require(len(x) and series, "There is nothing to draw.")
     figure, ((ax,),) = grid(size=(max(5.2, 0.55 * len(x)), 3.6))
@@ -78,7 +103,17 @@ def plot_sweep(
 def plot_subjects(methods: Mapping[str, Mapping[str, float]], ylabel: str = "Macro-F1") -> Figure:
     """Each person's score under each method, joined by a line, and the means.
 
-    ``methods`` maps a method to its people's scores, as ``evaluation.subject_scores`` gives them.
+    Parameters
+    ----------
+    methods : mapping of str to mapping of str to float
+        Each method's scores by person, as :func:`~sleepjax.evaluation.subject_scores` gives them.
+    ylabel : str
+        The name of the score.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A column for each method.
     """
     people = sorted({person for scores in methods.values() for person in scores})
     require(people, "There is nothing to draw.")

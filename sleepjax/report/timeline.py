@@ -2,18 +2,31 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 
 from sleepjax.core import EPOCH_S, UNSCORED, Flag, Hypnodensity, Hypnogram, Recording
 from sleepjax.core.errors import require
 from sleepjax.core.stages import main_fault
+from sleepjax.evaluation.inputs import as_recording, scoring_for
 from sleepjax.evaluation.lights import time_of_day_s
+from sleepjax.io.exports.common import ScoringLike
 
 _DEPTH_ORDER = ("W", "REM", "N1", "Light", "N2", "NREM", "Sleep", "N3", "Deep")
 _TICK_STEPS_S = (10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 21_600, 43_200)
 _MOST_TICKS = 11
 _DAY_S = 86_400
+
+
+def companions(
+    night: Hypnodensity, recording: Any, scoring: ScoringLike
+) -> tuple[Recording | None, Hypnogram | None]:
+    """The recording that was staged and its scoring, read and fitted to ``night``, or None."""
+    recording = None if recording is None else as_recording(recording)
+    if scoring is not None:
+        scoring = scoring_for(scoring, len(night), night.class_names, start_time(night, recording))
+    return recording, scoring
 
 
 def start_time(*sources: Hypnodensity | Recording | Hypnogram | None) -> datetime | None:
@@ -67,7 +80,6 @@ def marks(hypnodensity: Hypnodensity, scoring: Hypnogram | None) -> dict[str, np
     if hypnodensity.disagreement is not None:
         masks["disputed"] = hypnodensity.disputed
     if scoring is not None:
-        require_aligned(scoring, len(hypnodensity), hypnodensity.class_names)
         compared = (scoring.stages != UNSCORED) & hypnodensity.has_stage
         masks["differs"] = compared & (scoring.stages != hypnodensity.hypnogram.stages)
     return masks
@@ -77,15 +89,3 @@ def faults(hypnodensity: Hypnodensity) -> dict[str, np.ndarray]:
     """A mask for each fault that occurs, with each epoch under the one that best explains it."""
     found = main_fault(hypnodensity.flags)
     return {str(flag.name).lower(): found == flag for flag in Flag if flag in found}
-
-
-def require_aligned(scoring: Hypnogram, n_epochs: int, class_names: Sequence[str]) -> None:
-    require(
-        len(scoring) == n_epochs and scoring.epoch_s == EPOCH_S,
-        f"{scoring.name} has {len(scoring)} epochs of {scoring.epoch_s:g} s and the prediction "
-        f"{n_epochs} of {EPOCH_S:g} s. Align the scoring with the recording first.",
-    )
-    require(
-        tuple(scoring.class_names) == tuple(class_names),
-        f"{scoring.name} has classes {scoring.class_names} and the prediction {class_names}.",
-    )

@@ -17,6 +17,8 @@ def distinct_stems(paths: Sequence[Path], reserved: Collection[str] = ()) -> lis
 
     Examples
     --------
+    >>> from pathlib import Path
+    >>> from sleepjax.stager.outputs import distinct_stems
     >>> distinct_stems([Path("ann/night.edf"), Path("bob/night.edf"), Path("bob/nap.edf")])
     ['ann_night', 'bob_night', 'nap']
     """

@@ -51,6 +51,15 @@ class StagedNight(Hypnodensity):
         Reasons to doubt the result.
     lights : (off, on)
         As given to :meth:`with_lights`.
+
+    Examples
+    --------
+    >>> night = sj.Stager.load("default").predict("night.edf", scoring="night.csv")
+    >>> night.to_dataframe().shape
+    (12, 10)
+    >>> night.statistics()["time_in_bed_min"], night.agreement()["n_epochs"]
+    (6.0, 12)
+    >>> night.merge_stages(3).save("three-stages.csv")
     """
 
     recording: Recording
@@ -78,6 +87,11 @@ class StagedNight(Hypnodensity):
         off, on : float, str or datetime.time, optional
             Seconds from the first sample, or a clock time such as ``"22:45"``, which holds for
             each night of a longer recording. None is the first or the last epoch with a stage.
+
+        Returns
+        -------
+        StagedNight
+            With the same stages, and a warning if over 30 min of sleep lie outside the lights.
         """
         stages = super().hypnogram
         try:
@@ -121,6 +135,11 @@ class StagedNight(Hypnodensity):
         ----------
         of : {"model", "scoring"}
             Whose stages. The scoring's get the same nights and lights, and no ``missing_`` keys.
+
+        Returns
+        -------
+        dict
+            Plain numbers with their unit in the key, and None for what is undefined.
         """
         total = total_statistics(self._stages(of), self._nights())
         return total | missing_time(self) if of == "model" else total
@@ -128,8 +147,16 @@ class StagedNight(Hypnodensity):
     def nightly_statistics(self, of: Literal["model", "scoring"] = "model") -> list[dict[str, Any]]:
         """The sleep statistics of each night. A recording of up to 24 h has one.
 
-        Each also has ``night``, from 1, and in seconds from the first sample ``start_s``,
-        ``end_s``, ``lights_off_s`` and ``lights_on_s``. ``of`` is as for :meth:`statistics`.
+        Parameters
+        ----------
+        of : {"model", "scoring"}
+            Whose stages, as for :meth:`statistics`.
+
+        Returns
+        -------
+        list of dict
+            Each also has ``night``, from 1, and in seconds from the first sample ``start_s``,
+            ``end_s``, ``lights_off_s`` and ``lights_on_s``.
         """
         stages = self._stages(of)
         return [
@@ -162,7 +189,15 @@ class StagedNight(Hypnodensity):
     def report(self, *, signal: bool = True) -> str:
         """One self-contained HTML page, in which the stages can be reviewed and corrected.
 
-        With ``signal=False`` it holds no EEG, and is a tenth of the size or less.
+        Parameters
+        ----------
+        signal : bool
+            Whether the page holds the EEG. Without it, the page is a tenth of the size or less.
+
+        Returns
+        -------
+        str
+            The page. Write it to a file as UTF-8, or use :meth:`save`.
         """
         from sleepjax.report.html import night_report
 
@@ -194,8 +229,12 @@ class StagedNight(Hypnodensity):
 
         Parameters
         ----------
+        path : path
+            The file's name. BIDS events get a JSON sidecar beside it.
         format : {"csv", "html", "edf", "bids", "yasa"}, optional
             By default, told from the ending: ``.csv``, ``.html``, ``.edf``, ``.tsv`` or ``.txt``.
+        overwrite : bool
+            Replace the file if it exists.
         signal : bool
             Whether the HTML page holds the EEG.
         """
@@ -229,8 +268,20 @@ class StagedNight(Hypnodensity):
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
-        self.plot().savefig(image, format="png", dpi=100)
+        self.plot().savefig(image, format="png", dpi=90)
         return image.getvalue()
+
+    def _repr_html_(self) -> str:
+        from sleepjax.report.notebook import night_summary
+
+        caption = f"{self.recording.name}: {len(self):,} epochs. {self.quality().verdict}"
+        statistics = {"Model": self.statistics()}
+        if self.scoring is not None:
+            statistics["Scoring"] = self.statistics("scoring")
+            if (found := self.agreement())["n_epochs"]:
+                caption += " Accuracy {accuracy:.3f}, kappa {kappa:.3f}.".format(**found)
+        shown = self.class_names, self.warnings, self._repr_png_()
+        return night_summary(caption, statistics, *shown)
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{name} {n}" for name, n in self.hypnogram.counts().items() if n)

@@ -1,4 +1,4 @@
-"""Adapting a trained model to each sleeper of a store, without labels, and scoring the result."""
+"""Test-time adaptation of a trained model to each sleeper of a store, and scoring the result."""
 
 import dataclasses
 from collections.abc import Iterator, Mapping
@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sleepjax.core.config import from_dict, read_toml, to_dict
-from sleepjax.core.errors import choose, require
+from sleepjax.core.config import to_dict
+from sleepjax.core.errors import require, warn
 from sleepjax.core.stages import Classes, is_sound
 from sleepjax.data.store import Store
 from sleepjax.evaluation.scores import Scores
@@ -17,7 +17,7 @@ from sleepjax.inference.compiler import predicting_on
 from sleepjax.inference.ensemble import Ensemble, Model, members_of
 from sleepjax.inference.model import TrainedModel
 from sleepjax.methods.base import Method
-from sleepjax.methods.catalog import METHODS, make_method, method_name
+from sleepjax.methods.catalog import make_method, method_name
 from sleepjax.methods.personalize.bn import BatchNormAdaptation
 from sleepjax.methods.personalize.closed_form import ClosedForm, without_head
 from sleepjax.methods.plan import make_plan
@@ -26,13 +26,13 @@ from sleepjax.training.classes import in_classes_of, predictions, scored_classes
 from sleepjax.training.devices import chosen_devices, place
 from sleepjax.training.evaluated import claim, staged_scores, write_evaluation
 from sleepjax.training.like_staging import as_staged
+from sleepjax.training.options import Config
+from sleepjax.training.personal_options import personal_method, read_personalization
 from sleepjax.training.runtime import Runtime
 from sleepjax.training.scoring import Predictions
 
 GROUP = "everyone"
 """The name of the one part when a store is adapted as a group."""
-
-Config = str | Path | Mapping[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -71,52 +71,69 @@ class Personalized:
         return predictions(model, read, given, scored_classes(model, given))
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Options:
-    method: Mapping[str, Any] = field(default_factory=dict)
-
-
 def personalize(
     model: ModelLike,
     store: Store | str | Path,
-    method: str | Method = "auto",
+    method: str | Method | None = None,
     *,
-    preset: str = "small",
+    preset: str | None = None,
     config: Config | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     group: bool = False,
     nightly: bool = False,
     runtime: Runtime | None = None,
 ) -> dict[str, Personalized]:
-    """Adapt a copy of ``model`` to each person in ``store``. Any labels are withheld.
+    """Adapt a copy of a model to each person: test-time, source-free adaptation.
 
-    Nobody's adaptation depends on anybody else's. Nights of any length share one compilation,
-    and people run side by side on several devices, or with ``runtime.models_per_device``.
+    Nobody's adaptation depends on anybody else's. Nights of any length share one compilation, and
+    people run side by side on several devices, or with ``runtime.models_per_device``.
 
     Parameters
     ----------
-    model : str, path, TrainedModel or Ensemble
-        As for :func:`~sleepjax.pretrained.load_model`. An ensemble's models are adapted one by one.
-    preset : {"small", "paper"}
-        ``"paper"`` has SF-UIDA's passes and rates; ``"small"`` has fewer passes at a higher rate.
-    config : mapping or path of a TOML file
-        Changes to the preset, under ``method``.
+    model : str, path, Stager, Run, TrainedModel or Ensemble
+        Anything that :func:`~sleepjax.pretrained.load_model` takes, such as ``"default"``. It is
+        never changed. An ensemble's models are adapted one by one.
+    store : Store or path
+        The new nights. Any labels are withheld.
+    method : str or Method, optional
+        ``"auto"`` by default, or ``"monge"``, ``"bn"``, ``"sf-uida"``, ``"cpc-adapt"``,
+        ``"simsiam"``, ``"adacontrast"``, ``"cotta"`` or ``"c-sfda"``.
+    preset : {"small", "paper"}, optional
+        ``"paper"`` has SF-UIDA's passes and rates; ``"small"``, the default, has fewer passes at a
+        higher rate.
+    config : mapping or path of a TOML file, optional
+        Changes to the preset under ``method``, such as ``{"method.tolerance": 1.0}``. It may also
+        hold ``method.name``, ``preset``, ``seed``, ``group``, ``nightly`` and ``classes``.
+    seed : int, optional
+        Seeds the batches and augmentations; 0 by default.
     group : bool
-        Make one model from all the nights. Every person then maps to it.
+        Make one model from all the nights.
     nightly : bool
-        Make a model for each night, and return them by the nights' names.
+        Make a model for each night, not each person.
+    runtime : Runtime, optional
+        The devices to use, how many people share each, and whether progress is shown.
+
+    Returns
+    -------
+    dict of str to Personalized
+        By person, or with ``nightly`` by night. With ``group``, every person maps to the one model.
 
     Examples
     --------
-    >>> adapted = personalize("run/model", "new-store/")
-    >>> adapted["ST01"].note, adapted["ST01"].model.save("ST01/")
+    >>> adapted = sj.personalize("run/model", "target")
+    >>> adapted["ST704"].note
+    'Left the model alone: 12 artefact-free epoch(s) are too few ...'
+    >>> adapted["ST704"].model.save("ST704")
     """
     model = load_model(model)
     store = model.input_from(in_classes_of(model, Store.open(store)))
-    chosen, parts = personal_method(method, model, preset, config), divide(store, group, nightly)
+    given: dict[str, Any] = {"preset": preset, "seed": seed, "group": group, "nightly": nightly}
+    own = read_personalization(model, method, config, **given)
+    assert own.method is not None
+    parts = divide(store, own.group, own.nightly)
     with predicting_on(chosen_devices(runtime or Runtime())):
-        adapted = dict(adapt_parts(model, parts, chosen, seed, runtime))
-    return dict.fromkeys(store.subjects, adapted[GROUP]) if group else adapted
+        adapted = dict(adapt_parts(model, parts, own.method, own.seed, runtime))
+    return dict.fromkeys(store.subjects, adapted[GROUP]) if own.group else adapted
 
 
 def evaluate(
@@ -124,9 +141,9 @@ def evaluate(
     store: Store | str | Path,
     adapt: str | Method | None = None,
     *,
-    preset: str = "small",
+    preset: str | None = None,
     config: Config | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     group: bool = False,
     nightly: bool = False,
     runtime: Runtime | None = None,
@@ -134,28 +151,61 @@ def evaluate(
     overwrite: bool = False,
     classes: Classes = None,
 ) -> Scores:
-    """Score ``model`` on a scored store, after adapting it to each person by ``adapt``.
+    """Score a model on a store, as it is or after test-time adaptation to each person.
 
     By default it does as :func:`~sleepjax.stage` does: the method which the model carries, if any,
-    adapts it to each night. ``"none"`` scores it as it is. The other options are those of
-    :func:`personalize`. The labels serve only for the scores.
+    adapts it to each night. The labels serve only for the scores.
 
     Parameters
     ----------
+    model : str, path, Stager, Run, TrainedModel or Ensemble
+        Anything that :func:`~sleepjax.pretrained.load_model` takes, such as ``"default"``. It is
+        never changed. An ensemble's models are adapted one by one.
+    store : Store or path
+        The scored nights.
+    adapt : str or Method, optional
+        A method of :func:`~sleepjax.personalize`, or ``"none"`` to score the model as it is.
+    preset : {"small", "paper"}, optional
+        ``"paper"`` has SF-UIDA's passes and rates; ``"small"``, the default, has fewer passes at a
+        higher rate.
+    config : mapping or path of a TOML file, optional
+        Changes to the preset under ``method``, such as ``{"method.tolerance": 1.0}``. It may also
+        hold ``method.name``, ``preset``, ``seed``, ``group``, ``nightly`` and ``classes``.
+    seed : int, optional
+        Seeds the batches and augmentations; 0 by default.
+    group : bool
+        Make one model from all the nights.
+    nightly : bool
+        Make a model for each night, not each person.
+    runtime : Runtime, optional
+        The devices to use, how many people share each, and whether progress is shown.
     out : path, optional
         A folder for ``metrics.json``, ``predictions.csv`` and ``report.html``.
     overwrite : bool
         Replace those files.
+    classes : {5, 4, 3, 2}, optional
+        Score merged stages: 4 is W, Light, Deep and REM; 3 is W, NREM and REM; 2 is W and Sleep.
+        The model adapts in its own classes, and its probabilities are then summed. By default, the
+        coarser of the model's classes and the store's.
 
     Returns
     -------
-    dict
-        What :func:`~sleepjax.training.score` gives, and under ``seen_in_training`` the people
-        who share a name with one that the model trained on. With ``adapt``, also ``adapt``,
-        the ``notes`` of each adaptation, and the unadapted model's scores under ``source_only``.
-        In a store of waveforms, ruined epochs count as in staging: ``n_left_out`` of them have no
-        stage, and ``every_epoch`` has the scores with them. ``unlike_staging`` has a sentence for
-        each way in which the store differs from what staging would make of its recordings.
+    Scores
+        A dict of what :func:`~sleepjax.training.score` gives, and under ``seen_in_training`` the
+        people who share a name with one that the model trained on. After adaptation, also
+        ``adapt``, the ``notes`` of each adaptation, and the unadapted model's scores under
+        ``source_only``. In a store of waveforms, rejected epochs count as in staging:
+        ``n_left_out`` of them have no stage, and ``every_epoch`` has the scores with them.
+        ``unlike_staging`` has a sentence for each way in which the store differs from what staging
+        would make of its recordings.
+
+    Examples
+    --------
+    >>> scores = sj.evaluate("run/model", "target")
+    >>> scores["n_epochs"], len(scores.to_dataframe())
+    (48, 4)
+    >>> sj.evaluate("run/model", "target", classes=3)["class_names"]
+    ['W', 'NREM', 'REM']
     """
     folder = None if out is None else claim(out, overwrite)
     name = str(model) if isinstance(model, str | Path) else "Model"
@@ -165,7 +215,11 @@ def evaluate(
         f"{given.name} has no scored epoch. Prepare it with its scoring files, or use sleepjax "
         "adapt or sleepjax stage, which need none.",
     )
-    names = scored_classes(model, given, classes)
+    flags: dict[str, Any] = {"preset": preset, "seed": seed, "group": group, "nightly": nightly}
+    own = read_personalization(model, adapt, config, as_staging=True, classes=classes, **flags)
+    if own.method is None and own.changes:
+        warn(f"Nothing is adapted, so the config's {', '.join(own.changes)} has no effect.")
+    names = scored_classes(model, given, own.classes)
     store, differences = as_staged(model, in_classes_of(model, given))
     warn_if_seen(model.provenance, store_names(store))
     about = {
@@ -173,15 +227,13 @@ def evaluate(
         "seen_in_training": sorted(set(model.provenance.get("subjects", ())) & {*store.subjects}),
         "unlike_staging": differences,
     }
-    parts = divide(store, group, nightly or not (adapt or group))
-    adapt = adapt or model.personalization.get("name", "none")
-    chosen = None if adapt == "none" else personal_method(adapt, model, preset, config)
+    parts, chosen = divide(store, own.group, own.nightly), own.method
     with predicting_on(chosen_devices(runtime or Runtime())):
         found, read = predictions(model, store, given, names), given
         scores = staged_scores(found, read)
         if chosen is not None:
             each, notes = [], {}
-            for part, adapted in adapt_parts(model, parts, chosen, seed, runtime):
+            for part, adapted in adapt_parts(model, parts, chosen, own.seed, runtime):
                 each.append(predictions(adapted.model, parts[part], given, names))
                 notes[part] = adapted.note
             about |= {"adapt": method_name(chosen), "notes": notes, "source_only": scores}
@@ -209,34 +261,8 @@ def personalized_predictions(
     return joined._in_order_of(store)
 
 
-def personal_method(
-    method: Any, model: Model, preset: str = "small", config: Config | None = None
-) -> Method:
-    """The method that the arguments of :func:`personalize` describe."""
-    choose("preset", preset, dict.fromkeys(("small", "paper")))
-    table = {name: kind for name, kind in METHODS.items() if kind.family == "personalize"}
-    kind = METHODS.get(method) if isinstance(method, str) else method
-    require(
-        kind is None or kind.family == "personalize",
-        f"{method if isinstance(method, str) else method_name(method)} needs the training data: "
-        f"use sleepjax train. Without it, choose from: {', '.join(table)}.",
-    )
-    is_carried = method == model.personalization.get("name")
-    carried = model.personalization.get("config", {}) if is_carried else {}
-    usual = make_method(
-        kind or choose("method", method, table), model.architecture, preset, carried
-    )
-    return make_method(usual, model.architecture, preset, method_options(config))
-
-
-def method_options(config: Config | None) -> Mapping[str, Any]:
-    values = read_toml(config) if isinstance(config, str | Path) else config or {}
-    return from_dict(_Options, values, "config").method
-
-
 def divide(store: Store, group: bool, nightly: bool) -> dict[str, Store]:
     """The parts of ``store`` that each get a model, by name."""
-    require(not (group and nightly), "Adapt to the group or to each night, not both.")
     require(store.nights, f"{store.name} has no night to adapt to.")
     if nightly:
         return {night.name: dataclasses.replace(store, nights=(night,)) for night in store.nights}
@@ -289,7 +315,10 @@ def _adapt_fitted(
         elif is_sound(part.flags[part.rows]).any():
             usable[name] = part.unlabelled()
         else:
-            yield name, _noted(model, method, "Left the model alone: no epoch has a sound signal.")
+            yield (
+                name,
+                _noted(model, method, "Left the model alone: no epoch is free of artefacts."),
+            )
     if isinstance(method, ClosedForm):
         for name, part in usable.items():
             bn = partial(_batch_norm, name=name, part=part, seed=seed, runtime=runtime)

@@ -1,4 +1,4 @@
-"""``bench --check`` passes sound forms, and names one that is wrong."""
+"""``bench --check`` passes right implementations, and names one that is wrong."""
 
 import json
 
@@ -41,7 +41,7 @@ def test_a_wrong_gradient_is_named_and_fails_the_command(monkeypatch, capsys, ti
     with tuned_for("tpu"):
         assert main(["bench", "--check", "--seconds", "0.01", *words, *flags]) == 1
     out, err = capsys.readouterr()
-    assert "differ from the textbook's: strided convolution blocks." in err
+    assert "differ from their reference: strided convolution blocks." in err
     if flags:
         wrong, right = json.loads(out)["checks"]
         assert wrong["value_error"] < 1e-5 and wrong["gradient_error"] > 0.4 and right["passed"]

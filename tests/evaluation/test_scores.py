@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
+from sleepjax.cli.scores import describe_scores
 from sleepjax.core import InputError
 from sleepjax.evaluation import Scores, agreement
+from sleepjax.report import run_report
 
 Y, PREDICTED = np.random.default_rng(0).integers(0, 4, (2, 200))
 PEOPLE = np.repeat(["ann", "<bob>"], 100)
@@ -46,3 +48,12 @@ def test_the_display_has_the_headlines_and_the_confusion():
     row = "".join(f"<td>{n}</td>" for n in metrics.confusion_matrix(Y, PREDICTED)[2])
     assert accuracy in page and f"<td>N2</td>{row}" in page and "&lt;bob&gt;" in page
     assert accuracy in repr(SCORES) and len(repr(SCORES)) < 90
+
+
+def test_each_cohort_is_in_a_runs_report_and_its_printed_scores():
+    run = Scores(
+        SCORES, cohorts={"telemetry": SCORES["per_subject"]["ann"]}, simulated=False, ece=0
+    )
+    kappa = f"{metrics.cohen_kappa_score(Y[:100], PREDICTED[:100]):.3f}"
+    assert kappa in describe_scores(run, "all").split("telemetry")[1]
+    assert kappa in run_report({}, run, {}).split("<th>telemetry</th>")[1].split("</tr>")[0]

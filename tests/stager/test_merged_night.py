@@ -81,3 +81,9 @@ def test_a_study_has_columns_and_plots_for_the_merged_classes(tmp_path):
     assert (failed["error"], row["light_min"], row["rem_min"]) == ("damaged", 2, 1)
     page = study_report(nights, pooled_agreement(nights), name="study")
     assert "Share of sleep in Deep" in page and "Time in light sleep" in page and "N3" not in page
+
+
+def test_a_notebook_shows_the_statistics_the_agreement_and_the_figure():
+    page = NIGHT.merge_stages(2)._repr_html_()
+    assert "<td>Model</td><td>4.5</td>" in page and "<td>Scoring</td>" in page
+    assert f"Accuracy {9 / 13:.3f}" in page and "data:image/png" in page and "REM" not in page[:900]

@@ -92,7 +92,7 @@ def test_a_group_shares_a_model_and_nights_can_each_have_their_own(run, target):
 def test_a_flat_night_leaves_the_model_alone(run, target, method):
     flat = sj.Store.of_night(target.spec, np.zeros((70, 3), "f4"), np.full(70, Flag.FLAT, "u1"))
     (person,) = sj.personalize(run, flat, method).values()
-    assert "no epoch has a sound signal" in person.note
+    assert "no epoch is free of artefacts" in person.note
     assert_same_model(person.model, sj.inference.TrainedModel.load(run))
 
 

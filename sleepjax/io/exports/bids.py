@@ -5,9 +5,7 @@ import json
 from pathlib import Path
 
 from sleepjax.core.errors import require
-from sleepjax.core.hypnodensity import Hypnodensity
-from sleepjax.core.hypnogram import Hypnogram
-from sleepjax.io.exports.common import as_hypnogram, writing
+from sleepjax.io.exports.common import ScoringLike, as_hypnogram, writing
 from sleepjax.io.exports.csv import csv_text
 
 _MEANINGS = {
@@ -24,8 +22,18 @@ _MEANINGS = {
 }
 
 
-def write_bids_events(path: str | Path, hypnogram: Hypnogram | Hypnodensity) -> None:
-    """Write ``onset``, ``duration`` and ``trial_type`` for each epoch, and the JSON sidecar."""
+def write_bids_events(path: str | Path, hypnogram: ScoringLike) -> None:
+    """Write ``onset``, ``duration`` and ``trial_type`` for each epoch, and the JSON sidecar.
+
+    Parameters
+    ----------
+    path : path
+        The table, such as ``sub-01_task-sleep_events.tsv``. The sidecar is named after it, and both
+        are replaced if they exist.
+    hypnogram : any scoring
+        A staged night, or anything that :func:`~sleepjax.read_scoring` takes: a file, a
+        ``Hypnogram``, an array or list of stages, a table or annotations.
+    """
     night, sidecar = as_hypnogram(hypnogram), Path(path).with_suffix(".json")
     require(sidecar != Path(path), f"{path} is the sidecar's name. End the name in _events.tsv.")
     levels = {csv_text(x): _MEANINGS.get(x, x) for x in (*night.class_names, "unscored")}

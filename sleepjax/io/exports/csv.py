@@ -12,6 +12,16 @@ def csv_text(value: object) -> str:
     """``value`` as a cell that a spreadsheet shows and never runs.
 
     Text that starts as a formula does gets an apostrophe in front. Numbers are left alone.
+
+    Parameters
+    ----------
+    value : object
+        A name or label that came from outside, such as from a file.
+
+    Returns
+    -------
+    str
+        The cell's text, not yet quoted.
     """
     text = str(value)
     risky = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(tuple("=+-@＝＋－＠"))
@@ -23,6 +33,13 @@ def write_csv(path: str | Path, hypnodensity: Hypnodensity) -> None:
 
     Times are in seconds. ``flag`` is empty, or the epoch's :class:`~sleepjax.core.Flag` names in
     lower case, with spaces between them.
+
+    Parameters
+    ----------
+    path : path
+        The file to write, which is replaced if it exists.
+    hypnodensity : Hypnodensity or StagedNight
+        A model's output for the night.
     """
     columns = epoch_columns(hypnodensity)
     with writing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:

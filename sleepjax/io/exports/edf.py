@@ -3,20 +3,26 @@
 from pathlib import Path
 
 from sleepjax.core.errors import require
-from sleepjax.core.hypnodensity import Hypnodensity
-from sleepjax.core.hypnogram import Hypnogram
-from sleepjax.io.exports.common import as_hypnogram, writing
+from sleepjax.io.exports.common import ScoringLike, as_hypnogram, writing
 
 _STANDARD = {"REM": "R", "unscored": "?"}
 _RECORD_BYTES = 61_440 - 2
 """The most that EDF+ allows in a record, less the sample that closes it."""
 
 
-def write_edf_annotations(path: str | Path, hypnogram: Hypnogram | Hypnodensity) -> None:
+def write_edf_annotations(path: str | Path, hypnogram: ScoringLike) -> None:
     """Write one annotation for each epoch, with EDF+'s standard texts such as ``Sleep stage N2``.
 
     The file starts when the recording does, so that viewers lay it over the signal. A date outside
     1985 to 2084, which EDF cannot hold, is written as withheld.
+
+    Parameters
+    ----------
+    path : path
+        The file to write, which is replaced if it exists.
+    hypnogram : any scoring
+        A staged night, or anything that :func:`~sleepjax.read_scoring` takes: a file, a
+        ``Hypnogram``, an array or list of stages, a table or annotations.
     """
     import edfio
 

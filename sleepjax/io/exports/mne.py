@@ -2,19 +2,28 @@
 
 from typing import TYPE_CHECKING
 
-from sleepjax.core.hypnodensity import Hypnodensity
-from sleepjax.core.hypnogram import Hypnogram
-from sleepjax.io.exports.common import as_hypnogram
+from sleepjax.io.exports.common import ScoringLike, as_hypnogram
 
 if TYPE_CHECKING:
     import mne
 
 
-def to_annotations(hypnogram: Hypnogram | Hypnodensity) -> "mne.Annotations":
+def to_annotations(hypnogram: ScoringLike) -> "mne.Annotations":
     """One annotation for each epoch, described by its stage's name or ``unscored``.
 
     Onsets count from the first sample (``orig_time`` is None), so ``raw.set_annotations`` places
     them rightly on the data that was staged, even if it was cropped or has no date.
+
+    Parameters
+    ----------
+    hypnogram : any scoring
+        A staged night, or anything that :func:`~sleepjax.read_scoring` takes: a file, a
+        ``Hypnogram``, an array or list of stages, a table or annotations.
+
+    Returns
+    -------
+    mne.Annotations
+        With onsets and durations in seconds.
     """
     import mne
 

@@ -1,14 +1,10 @@
 """Stages as the integers that YASA reads."""
 
-import math
 from pathlib import Path
 
 from sleepjax.core.errors import require
-from sleepjax.core.hypnodensity import Hypnodensity
-from sleepjax.core.hypnogram import Hypnogram
-from sleepjax.core.stages import EPOCH_S, STAGE_NAMES
-from sleepjax.io.exports.common import as_hypnogram, writing
-from sleepjax.io.scoring.alignment import on_epochs
+from sleepjax.core.stages import STAGE_NAMES
+from sleepjax.io.exports.common import ScoringLike, as_hypnogram, stages_from_zero, writing
 
 _CODES = {name: i for i, name in enumerate(STAGE_NAMES)}
 _CODES |= {"Light": 2, "Deep": 3, "NREM": 2, "Sleep": 1}
@@ -16,10 +12,20 @@ _UNSCORED = -2
 """YASA's -1 is an artefact."""
 
 
-def write_yasa(path: str | Path, hypnogram: Hypnogram | Hypnodensity) -> None:
-    """Write an integer a line for each 30 s from time 0: 0 W, 1 N1, 2 N2, 3 N3, 4 REM, -2 unscored.
+def write_yasa(path: str | Path, hypnogram: ScoringLike) -> None:
+    """Write an integer a line for each 30 s from time 0, in YASA's codes.
 
-    Read it with ``numpy.loadtxt``, or with ``read_scoring(path, codes="yasa")``.
+    Those are 0 W, 1 N1, 2 N2, 3 N3, 4 REM and -2 unscored. Read the file with ``numpy.loadtxt``, or
+    with ``read_scoring(path, codes="yasa")``. As in YASA, merged classes share those codes: Light
+    and NREM are 2, Deep is 3 and Sleep is 1. The file does not say which are meant.
+
+    Parameters
+    ----------
+    path : path
+        The file to write, which is replaced if it exists.
+    hypnogram : any scoring
+        A staged night, or anything that :func:`~sleepjax.read_scoring` takes: a file, a
+        ``Hypnogram``, an array or list of stages, a table or annotations.
     """
     night = as_hypnogram(hypnogram)
     require(
@@ -27,7 +33,6 @@ def write_yasa(path: str | Path, hypnogram: Hypnogram | Hypnodensity) -> None:
         f"YASA has no codes for the classes {', '.join(night.class_names)}. Export CSV instead.",
     )
     codes = [*map(_CODES.get, night.class_names), _UNSCORED]
-    n_epochs = max(math.floor((night.offset_s + len(night) * night.epoch_s) / EPOCH_S + 0.5), 0)
-    stages = on_epochs(night, night.offset_s, n_epochs)
+    stages = stages_from_zero(night)
     with writing(path) as scratch:
         scratch.write_text("".join(f"{codes[stage]}\n" for stage in stages), encoding="ascii")

@@ -158,7 +158,7 @@ def test_auto_undoes_a_shift_under_an_unusual_mix_and_says_so(model, tmp_path):
 def test_auto_leaves_a_short_recording_alone(model, n):
     x = vectors(stages(EVEN))[:n] + SHIFT
     solved, note, _ = Auto().solve(model, night(VECTORS, x))
-    assert f"{n} sound epoch" in note
+    assert f"{n} artefact-free epoch" in note
     np.testing.assert_array_equal(seen(solved, x), x.astype("f4"))
 
 

@@ -1,4 +1,4 @@
-"""Our own method: undo the recorder's shift, and leave the sleeper's mix of stages alone."""
+"""Our own test-time adaptation: undo the recorder's feature shift, and keep the label shift."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -51,13 +51,13 @@ class _Estimate(NamedTuple):
     shift: np.ndarray
 
     @property
-    def mix(self) -> np.ndarray:
+    def proportions(self) -> np.ndarray:
         return self.stages.mean(0)
 
     @property
     def overlap(self) -> float:
-        """The share of the recording's mix that the cohort's mix has too."""
-        return float(np.minimum(self.mix, self.reference.prior).sum())
+        """How far the recording's class proportions overlap the cohort's, from 0 to 1."""
+        return float(np.minimum(self.proportions, self.reference.prior).sum())
 
     @property
     def distance(self) -> float:
@@ -66,16 +66,18 @@ class _Estimate(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(ClosedForm):
-    """Match a recording to what the training cohort would be with the same mix of stages.
+    """Match a recording to what the training cohort would be with the same class proportions.
 
-    1. Estimate each night's mix of stages together with its shift (:func:`fit_night`).
-    2. Find the map that gives the recording the cohort's statistics at that mix: a filter for
-       waveforms, and for feature vectors an affine map that matches mean and covariance.
+    This is test-time, source-free adaptation that allows for label shift.
+
+    1. Estimate each night's class proportions together with its feature shift.
+    2. Find the map that gives the recording the cohort's statistics at those proportions: a
+       filter for waveforms, and for feature vectors an affine map that matches mean and covariance.
     3. Apply only as much of it as brings the recording among the training nights, which is none
        if it is there already. A short recording moves less, and not at all if it seems to be
        mostly of one stage.
     4. A filter cannot undo all of another montage. So for waveforms, move the batch-norm
-       statistics as far towards the recording's, but less the more unusual its mix is.
+       statistics as far towards the recording's, but less the larger its label shift is.
     5. With four hours or more, pool this model's stages with those of the unadapted one, of
        ``bn`` and of step 1, and fit a linear correction of the logits to the result.
 
@@ -86,7 +88,7 @@ class Auto(ClosedForm):
     tolerance : float
         The shift that is left alone, where that of a typical training night is 1.
     fewest_epochs : int
-        With fewer sound epochs, the model is left alone.
+        With fewer artefact-free epochs, the model is left alone.
     batch_norm : bool
         Whether to take step 4.
     self_training : bool
@@ -148,7 +150,7 @@ class Auto(ClosedForm):
         varies = np.any([np.ptp(night, axis=0) > 0 for night in nights], 0)
         count = sum(map(len, nights))
         if count < self.fewest_epochs or not varies.any():
-            why = f"{count} sound epoch(s) are too few to tell a recorder from a stage"
+            why = f"{count} artefact-free epoch(s) are too few to tell a recorder from a stage"
             return Solution(_unmapped(model), f"{_ALONE}: {why}.")
 
         reference, is_five = reference.select(varies), spec.class_names == STAGE_NAMES
@@ -169,18 +171,18 @@ class Auto(ClosedForm):
 
     def _align(self, model: TrainedModel, found: _Estimate) -> Solution:
         """Steps 2 to 4."""
-        (reference, varies, z, _, shift), mix, spec = found, found.mix, model.spec
+        (reference, varies, z, _, shift), shares, spec = found, found.proportions, model.spec
         model, count, distance = without_head(model), len(z), found.distance
         strength = (1 - self.tolerance / distance) * min(count / _WHOLE_EPOCHS, 1) ** 0.5
-        mean, (wanted_mean, wanted) = z.mean(0), reference.moments(mix)
+        mean, (wanted_mean, wanted) = z.mean(0), reference.moments(shares)
         move, most = np.zeros(len(varies)), int(np.argmax(abs(shift)))
         move[varies] = strength * (wanted_mean - mean) * reference.scale
-        stages = (f"{name} {share:.0%}" for name, share in zip(spec.class_names, mix, strict=True))
+        stages = (f"{name} {own:.0%}" for name, own in zip(spec.class_names, shares, strict=True))
         note = (
             f"Corrected {strength:.0%} of the difference from the training cohort. It is "
             f"{distance:.1f} times that of a typical training night, and largest in "
             f"{np.array(descriptor_names(spec))[varies][most]} ({shift[most]:+.1f} SD), allowing "
-            f"for a mix of about {', '.join(stages)}."
+            f"for class proportions of about {', '.join(stages)}."
         )
         if spec.is_waveform:
             share = float(self.batch_norm * strength * found.overlap**2)

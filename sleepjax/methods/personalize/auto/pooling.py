@@ -1,7 +1,7 @@
 """Pseudo-labels for a whole night from several imperfect stagers, and a head that learns them.
 
 The stagers err on different people. The unadapted network fails on another recorder, batch-norm
-adaptation on an unusual mix of stages, and the hidden Markov model knows no network at all. Their
+adaptation under label shift, and the hidden Markov model knows no network at all. Their
 log-probabilities are pooled. The weights were chosen on the development people.
 """
 

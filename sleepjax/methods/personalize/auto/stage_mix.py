@@ -1,4 +1,4 @@
-"""Telling a night's mix of stages from its recorder's shift, without labels or the network.
+"""Telling a night's label shift from its recorder's feature shift, without labels or the network.
 
 The night is modelled as a hidden Markov chain of the training cohort's stages, seen through an
 unknown shift and scale of each descriptor. Expectation-maximisation finds both at once.

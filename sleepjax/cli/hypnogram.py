@@ -15,6 +15,7 @@ def hypnogram(
     times: Literal["onsets", "ends"] | None = None,
     encoding: str | None = None,
     json: bool = False,
+    classes: int | None = None,
 ) -> None:
     """Print the stage counts and sleep statistics of a scoring file.
 
@@ -34,8 +35,11 @@ def hypnogram(
         The code page of text that is not Unicode, such as cp1251.
     json
         Print JSON with the counts, the statistics and their definitions.
+    classes
+        Merge the stages into 4 (W, Light, Deep, REM), 3 (W, NREM, REM) or 2 (W, Sleep). The file
+        may then hold such stages itself.
     """
-    from sleepjax.evaluation.sleep_statistics import DEFINITIONS, sleep_statistics
+    from sleepjax.evaluation.sleep_statistics import definitions, sleep_statistics
     from sleepjax.io.scoring.clock import has_date
     from sleepjax.io.scoring.read import read_scoring
 
@@ -46,8 +50,9 @@ def hypnogram(
         epoch_length_s=epoch_length,
         times=times,
         encoding=encoding,
+        classes=classes,
     )
-    statistics = sleep_statistics(night)
+    statistics, defined = sleep_statistics(night), definitions(night.class_names)
     start = None
     if night.start:
         start = (night.start if has_date(night.start) else night.start.time()).isoformat()
@@ -59,7 +64,7 @@ def hypnogram(
             "start": start,
             "counts": night.counts(),
             "statistics": statistics,
-            "definitions": {key: entry.definition for key, entry in DEFINITIONS.items()},
+            "definitions": {key: entry.definition for key, entry in defined.items()},
         }
         print(dumps(result, indent=1))
         return
@@ -68,7 +73,7 @@ def hypnogram(
     print("  ".join(f"{name} {count}" for name, count in night.counts().items()), end="\n\n")
     transitions = statistics.pop("transitions")
     for key, value in statistics.items():
-        label, unit, definition = DEFINITIONS[key]
+        label, unit, definition = defined[key]
         print(f"{label:<25}{_figure(value):>7} {unit if value is not None else '':<5}{definition}")
     print("\nTransitions, from each row's stage to each column's")
     width = max(6, *map(len, transitions)) + 1

@@ -31,6 +31,7 @@ def stage(
     no_signal: bool = False,
     workers: int | None = None,
     quiet: bool = False,
+    classes: int | None = None,
 ) -> None:
     """Stage recordings, and write OUT/<stem>.csv and OUT/<stem>.html for each.
 
@@ -53,7 +54,7 @@ def stage(
     unit
         uV, mV or V, in place of what the files say.
     adapt
-        Personalise the model to each recording: auto, none, or a method in sleepjax list.
+        Test-time adaptation to each recording: auto, none, or a method in sleepjax list.
         By default the one that the model carries: auto for the bundled and the fine-tuned ones.
     scoring
         A scorer's file to compare with; one for each recording, in the same order.
@@ -86,6 +87,9 @@ def stage(
         Nights to read ahead at once. By default one a core, and at most 8.
     quiet
         Show no progress, and nothing of each night but its warnings.
+    classes
+        Merge the stages, the scorer's too, into 4 (W, Light, Deep, REM), 3 (W, NREM, REM) or
+        2 (W, Sleep).
     """
     from sleepjax.core.allocator import keep_freed_memory
     from sleepjax.core.errors import require
@@ -112,6 +116,7 @@ def stage(
         model=[model] if isinstance(model, str) else list(model) or ["default"],
         channels=channel,
         unit=unit,
+        classes=classes,
         adapt=adapt,
         layout=layout,
         scoring=scoring,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sleepjax.core import Flag, InputSpec
+from sleepjax.core import EPOCH_S, Flag, InputSpec
 from sleepjax.core.config import to_dict
 from sleepjax.core.errors import require, warn
 from sleepjax.core.stages import Classes
@@ -20,12 +20,14 @@ from sleepjax.data.writer import NightArrays, StoreWriter, hold_store
 from sleepjax.io.recordings.arrays import require_rate
 from sleepjax.io.recordings.epochs import Epoched
 from sleepjax.io.recordings.labels import parse_label
-from sleepjax.io.recordings.memory import is_described, is_pair, unpair
-from sleepjax.io.recordings.units import require_unit
+from sleepjax.io.recordings.memory import has_own_rate, unpair
+from sleepjax.io.recordings.units import is_standardized, require_unit
 from sleepjax.io.scoring.codes import Codes
 
 _Part = Epoched | held.Vectors
 _MAX_WARNINGS = 5
+_LENT_UV = 32.0
+"""A power of two, so that dividing by it again is exact."""
 
 
 def store_from_arrays(
@@ -45,6 +47,12 @@ def store_from_arrays(
 ) -> Store:
     """``given`` holds the arguments that have a value for each epoch, such as ``y``."""
     x, sfreq = unpair(x, None if sfreq is None else require_rate(sfreq))
+    require(
+        not (
+            isinstance(x, tuple) and [getattr(part, "ndim", 0) > 1 for part in x] == [True, False]
+        ),
+        "x is a pair. Give x and y as two arguments: Store.from_arrays(x, y).",
+    )
     settings = Settings(
         channels=(channels,) if isinstance(channels, str) else tuple(channels or ()),
         unit=None if unit is None else require_unit(unit),
@@ -53,7 +61,7 @@ def store_from_arrays(
     nightly = held.is_list_of_nights(x, given["y"], sfreq, ch_names)
     items, given = _without_columns(list(x) if nightly else [x], given, nightly)
     parts: list[_Part]
-    if sfreq is None and not any(is_described(item) or is_pair(item) for item in items):
+    if sfreq is None and not any(map(has_own_rate, items)):
         require(
             ch_names is None and not settings.channels and unit is None,
             "ch_names, channels and unit describe waveforms, which need sfreq, their rate in Hz.",
@@ -64,6 +72,10 @@ def store_from_arrays(
         how = sfreq, ch_names, settings.channels, settings.unit
         parts = [held.waveforms_of(item, *how) for item in items]
     sizes = [len(part.x) for part in parts]
+    if timed := held.with_times(items, parts, given["y"], codes):
+        given["y"], codes = np.concatenate(timed), None
+    elif not nightly and isinstance(parts[0], Epoched) and parts[0].is_read:
+        given["y"] = held.once_an_epoch(given["y"], *parts[0].x.shape[:2])
     y, classes = held.stages_for(items, given["y"], sizes, codes, class_names, nightly=nightly)
     index = _epoch_index(given["epoch_index"], sizes, nightly)
     nights = _nights(given, sizes, nightly, index)
@@ -154,6 +166,7 @@ def _prepared(
 ) -> Iterator[Prepared]:
     """Each night in turn, preprocessed as the first was."""
     starts, first = np.cumsum([0, *(len(part.x) for part in parts)]), None
+    is_unitless = settings.unit is None and all(map(_is_unitless, parts))
     for name, (subject, rows) in nights.items():
         i = int(np.searchsorted(starts, rows[0], "right")) - 1
         part, own = parts[i], rows - starts[i]
@@ -166,14 +179,35 @@ def _prepared(
             cut = part.take(own, f"Night {name!r} of x")
             places = cut.places() if places is None else places
             arrays = NightArrays(**about, x=cut.x, epoch_index=places)
-            wanted = cut.labels if cut.is_read else settings.channels or cut.signal_labels
-            night = of_epochs(arrays, cut, wanted, "uV" if cut.is_read else settings.unit, settings)
+            night = _of_waveforms(arrays, cut, settings, is_unitless)
         first = first or night
         if first.spec.is_waveform:
             fixed = settings.preprocess.at_rate_of(first.spec.sfreq)
             settings = dataclasses.replace(settings, preprocess=fixed)
         doubts += [*night.doubts, *_compare(night, first)]
         yield night
+
+
+def _is_unitless(part: _Part) -> bool:
+    """Whether an array of epochs was standardised already, judged over all its nights."""
+    if isinstance(part, held.Vectors) or any(channel["unit"] for channel in part.channels):
+        return False
+    some = part.x[:: max(len(part.x) // 200, 1)]
+    channels = range(some.shape[2])
+    return all(is_standardized(some[..., i].ravel(), some.shape[1] / EPOCH_S) for i in channels)
+
+
+def _of_waveforms(
+    arrays: NightArrays, cut: Epoched, settings: Settings, is_unitless: bool
+) -> Prepared:
+    """Standardised signals are lent the size of EEG while artefacts are looked for."""
+    wanted = cut.labels if cut.is_read else settings.channels or cut.signal_labels
+    if not is_unitless:
+        return of_epochs(arrays, cut, wanted, "uV" if cut.is_read else settings.unit, settings)
+    night = of_epochs(arrays, dataclasses.replace(cut, x=cut.x * _LENT_UV), wanted, "uV", settings)
+    x = night.arrays.x if night.spec.normalized else night.arrays.x / _LENT_UV
+    notes = (*night.arrays.notes, "Taken as standardised. Give unit if it is a voltage.")
+    return dataclasses.replace(night, arrays=dataclasses.replace(night.arrays, x=x, notes=notes))
 
 
 def _compare(night: Prepared, first: Prepared) -> list[str]:

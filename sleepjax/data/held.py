@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sleepjax.core import EPOCH_S, Hypnogram, InputError
+from sleepjax.core import EPOCH_S, Hypnogram, InputError, Recording
 from sleepjax.core.errors import require
 from sleepjax.core.stages import Classes
 from sleepjax.io.recordings.arrays import numbers
@@ -16,11 +17,17 @@ from sleepjax.io.recordings.epochs import (
     event_names,
     is_epoch_long,
     is_mne_epochs,
+    open_epochs,
 )
 from sleepjax.io.recordings.frames import describes_rows, is_pandas
-from sleepjax.io.recordings.memory import as_epochs, is_described, is_pair, unpair
+from sleepjax.io.recordings.labels import channel_kind
+from sleepjax.io.recordings.memory import as_epochs, is_described, is_pair, is_path, is_raw, unpair
 from sleepjax.io.recordings.read import load_channels, open_source
+from sleepjax.io.scoring.alignment import align
 from sleepjax.io.scoring.codes import Codes
+from sleepjax.io.scoring.events import NoStagesError
+from sleepjax.io.scoring.memory import is_timed
+from sleepjax.io.scoring.read import read_scoring
 from sleepjax.io.scoring.values import decode_stages, names_stages
 
 _MOST_UNNAMED = 900
@@ -46,14 +53,16 @@ def is_list_of_nights(x: Any, y: Any, sfreq: float | None, ch_names: Sequence[st
         return True
     shapes = {numbers(item, "x").shape for item in x}
     shape = max(shapes, key=len)
+    if len(shapes) == len(shape) == 1 and _is_many(ch_names) and 1 < len(x) == len(ch_names or ()):
+        return False
     if sfreq is None or len(shape) != 2:
         return len(shape) > 1 or bool(sfreq and shape and max(shapes)[0] >= 2 * EPOCH_S * sfreq)
     if is_epoch_long(shape[0], sfreq) and not is_epoch_long(shape[1], sfreq):
         return len(shapes) > 1
     if len(shapes) > 1 or not is_epoch_long(shape[1], sfreq):
         return True
-    if y is not None and len(y):
-        return len(y) != len(x) or _is_many(next(iter(y)))
+    if _is_many(y) and len(y):
+        return len(y) != len(x) or _is_many(first := next(iter(y))) or isinstance(first, Path)
     if shape[0] == 1 or (ch_names is not None and not isinstance(ch_names, str)):
         return shape[0] != len(ch_names or [""])
     require(
@@ -76,8 +85,15 @@ def waveforms_of(
     if cut := as_epochs(item, sfreq, ch_names):
         return cut
     source = open_source(item, sfreq, ch_names)
-    if not channels and not (is_described(item) and not hasattr(item, "n_epochs")):
-        channels = [signal.label for signal in source.signals if not signal.bad]
+    if not channels and not (is_path(item) or is_raw(item)):
+        channels = source.labels
+        has_eeg = "EEG 2" not in channels and "EEG" in map(channel_kind, channels)
+        require(
+            len(channels) == 1 or has_eeg or ch_names is not None or is_described(item),
+            f"x has rows that are no epochs of 30 s at {source.signals[0].sfreq:g} Hz. If they are "
+            f"feature vectors, leave out sfreq. If x is a continuous signal of {len(channels)} "
+            "channels, give ch_names.",
+        )
     night = load_channels(source, channels, unit)
     n_samples = night.sfreq * EPOCH_S
     require(
@@ -89,7 +105,8 @@ def waveforms_of(
     x = night.data[: n_epochs * round(n_samples)].reshape(n_epochs, round(n_samples), -1)
     cut = cut_array(x, round(n_samples) / EPOCH_S, night.ch_names, night.name)
     read = tuple({**channel, "unit": "µV"} for channel in cut.channels)
-    return Epoched(x=cut.x, channels=read, name=cut.name, is_read=True)
+    times: dict[str, Any] = {"onsets_s": EPOCH_S * np.arange(n_epochs), "start": night.start}
+    return Epoched(x=cut.x, channels=read, name=cut.name, is_read=True, **times)
 
 
 def vectors_of(item: Any, feature_names: Sequence[str] | None) -> Vectors:
@@ -137,8 +154,6 @@ def for_each_epoch(values: Any, sizes: Sequence[int], what: str, *, nightly: boo
     total = sum(sizes)
     if not _is_many(values):
         return np.full(total, values, object)
-    if isinstance(values, Hypnogram):
-        values = [values]
     items = list(values) if nightly or isinstance(values, list | tuple) else []
     if len(items) == len(sizes) and all(map(_is_many, items)) and (nightly or total > 1):
         own = [_flat(item, what) for item in items]
@@ -158,6 +173,30 @@ def for_each_epoch(values: Any, sizes: Sequence[int], what: str, *, nightly: boo
         f"values. Give one for each epoch{' or each night' * (nightly and what != 'y')}.",
     )
     return flat
+
+
+def once_an_epoch(y: Any, n_epochs: int, n_samples: int) -> Any:
+    """The stage at the middle of each epoch, if ``y`` has one for each sample; otherwise ``y``."""
+    if not (_is_many(y) and len(y) // n_samples == n_epochs):
+        return y
+    return _flat(y, "y")[n_samples // 2 :: n_samples][:n_epochs]
+
+
+def with_times(items: Sequence[Any], parts: Sequence[Any], y: Any, codes: Codes) -> Any:
+    """The names of each item's stages, if ``y`` is files or annotations, or a ``Raw`` has some.
+
+    Otherwise None: ``y`` is then to be taken as a stage for each epoch.
+    """
+    if y is None and all(map(is_raw, items)):
+        read = [_own_scoring(item, codes) for item in items]
+    else:
+        is_listed = isinstance(y, list | tuple) and len(y) == len(items)
+        each = y if is_listed else [y]
+        if not all(is_timed(s) and (not isinstance(s, str) or Path(s).suffix) for s in each):
+            return None
+        require(len(each) == len(items), f"x has {len(items)} nights. Give y a scoring for each.")
+        read = [read_scoring(scoring, codes=codes) for scoring in each]
+    return [_on_epochs(*pair) for pair in zip(read, parts, strict=True)] if any(read) else None
 
 
 def stages_for(
@@ -214,18 +253,32 @@ def rows_by_night(subjects: np.ndarray, nights: np.ndarray) -> dict[tuple[str, s
     return {pair: np.array(rows) for pair, rows in found.items()}
 
 
+def _own_scoring(raw: Any, codes: Codes) -> Hypnogram | None:
+    try:
+        return read_scoring(raw, codes=codes)
+    except NoStagesError:
+        return None
+
+
+def _on_epochs(scoring: Hypnogram | None, part: Epoched | Vectors) -> np.ndarray:
+    if scoring is None:
+        return np.full(len(part.x), "unscored")
+    places, start, n_epochs = np.arange(len(part.x)), None, len(part.x)
+    if isinstance(part, Epoched):
+        places, start = part.places(), open_epochs(part).start
+        n_epochs = int(places[-1]) + 1 + part.dropped[1]
+    clock = Recording(
+        data=np.zeros((n_epochs, 0)), sfreq=1 / EPOCH_S, ch_names=(), start=start, name="x"
+    )
+    return np.array([*scoring.class_names, "unscored"])[align(scoring, clock)[places]]
+
+
 def _is_many(value: Any) -> bool:
     is_text = isinstance(value, str | bytes)
     return hasattr(value, "__len__") and not is_text and getattr(value, "ndim", 1) > 0
 
 
 def _flat(values: Any, what: str) -> np.ndarray:
-    if isinstance(values, Hypnogram):
-        require(
-            values.epoch_s == EPOCH_S and not values.offset_s,
-            f"{values.name} is not on the epochs of x. Use sleepjax.io.scoring.align first.",
-        )
-        return np.array(values.labels)
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(values), None, values.data)
     try:

@@ -15,6 +15,7 @@ import numpy as np
 from sleepjax.core import UNSCORED, InputError, InputSpec, SleepjaxError
 from sleepjax.core.config import differences, from_dict, to_dict
 from sleepjax.core.errors import require, warn
+from sleepjax.data.held import is_list_of_nights
 from sleepjax.data.night import Prepared, Settings, prepare_night
 from sleepjax.data.preprocess import Preprocess, resolve_preprocess
 from sleepjax.data.store import INDEX, Store
@@ -23,6 +24,8 @@ from sleepjax.io.layouts.base import NightFiles, some
 from sleepjax.io.layouts.find import find_nights
 from sleepjax.io.layouts.people import lookalikes
 from sleepjax.io.recordings.labels import parse_label
+from sleepjax.io.recordings.memory import has_own_rate, is_path
+from sleepjax.io.recordings.read import read_recording
 from sleepjax.io.recordings.units import require_unit
 from sleepjax.io.scoring.codes import Codes, parse_codes
 from sleepjax.io.scoring.options import Options
@@ -32,7 +35,7 @@ _MAX_LISTED = 10
 
 
 def prepare(
-    source: str | Path,
+    source: Any,
     out: str | Path,
     *,
     layout: str | None = None,
@@ -57,8 +60,10 @@ def prepare(
 
     Parameters
     ----------
-    source : path
-        A folder of nights, labelled or not; a CSV manifest; or one recording.
+    source : path or recording
+        A folder of nights, labelled or not; a CSV manifest; or one recording, in any form that
+        :func:`~sleepjax.read_recording` takes. For arrays with labels, use
+        :meth:`Store.from_arrays`.
     out : path
         A new or empty folder.
     layout : str, optional
@@ -66,7 +71,8 @@ def prepare(
     channels : str or sequence of str, optional
         By default, each night's best EEG.
     sfreq : float, optional
-        The store's rate in Hz, in place of that of ``preprocess``.
+        The store's rate in Hz, in place of that of ``preprocess``. A bare array is taken to be at
+        this rate too; give one at another as ``(array, rate)``.
     unit : str, optional
         The unit of the files' values, in place of what they say.
     codes : str or mapping, optional
@@ -91,8 +97,30 @@ def prepare(
         Threads, each working on one night. By default one a core, and at most 8.
     progress : bool
         Show a progress bar on standard error, if that is a terminal or a notebook.
+
+    Returns
+    -------
+    Store
+        The nights that could be read, memory-mapped from ``out``.
+
+    Examples
+    --------
+    >>> sj.prepare("cohort", "prepared", channels="Fpz-Cz")
+    <Store 4 people, 4 nights, 48 epochs; waveforms of Fpz-Cz at 100 Hz>
     """
     steps = resolve_preprocess(preprocess)
+    steps = steps if sfreq is None else dataclasses.replace(steps, sfreq=float(sfreq))
+    if not is_path(source):
+        for_files = layout, epoch_length_s, times, encoding, trim_wake_min, drop_last or None
+        require(
+            for_files.count(None) == len(for_files),
+            "layout, epoch_length_s, times, encoding, trim_wake_min and drop_last apply to files. "
+            "Leave them out for a recording in memory.",
+        )
+        night = _with_rate(source, sfreq)
+        chosen = channels or read_recording(night, unit=unit).ch_names
+        how: dict[str, Any] = {"channels": chosen, "unit": unit, "codes": codes}
+        return Store.from_arrays([night], **how, preprocess=steps, out=out, overwrite=overwrite)
     require(workers is None or workers >= 1, f"workers must be at least 1, got {workers}.")
     require(drop_last >= 0, f"drop_last must not be negative, got {drop_last}.")
     require((trim_wake_min or 0) >= 0, f"trim_wake_min must be 0 or more, got {trim_wake_min}.")
@@ -102,7 +130,7 @@ def prepare(
         channels=(channels,) if isinstance(channels, str) else tuple(channels or ()),
         unit=None if unit is None else require_unit(unit),
         codes=parse_codes(codes),
-        preprocess=steps if sfreq is None else dataclasses.replace(steps, sfreq=float(sfreq)),
+        preprocess=steps,
         trim_wake_min=trim_wake_min,
         drop_last=drop_last,
         soft=any(len(night.scorings) > 1 for night in nights),
@@ -151,6 +179,19 @@ def prepare(
     if (more := len(report["doubts"]) - _MAX_LISTED) > 0:
         warn(f"{more} more doubts are listed in {Path(out) / INDEX}.")
     return store
+
+
+def _with_rate(source: Any, sfreq: float | None) -> Any:
+    """A recording in memory, paired with ``sfreq`` if it has no rate of its own."""
+    if has_own_rate(source):
+        return source
+    require(
+        not (isinstance(source, Store) or is_list_of_nights(source, None, sfreq, None))
+        and not (isinstance(source, tuple) and len(source) == 2),
+        "prepare takes a folder, a manifest or one recording. For several nights, or for arrays "
+        "with labels, use Store.from_arrays(x, y, subjects=, sfreq=).",
+    )
+    return source if sfreq is None else (source, sfreq)
 
 
 def _write_nights(

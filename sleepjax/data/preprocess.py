@@ -17,6 +17,7 @@ from sleepjax.core.polyphase import filter_and_resample
 from sleepjax.data.quality import combine_flags, sound_epochs
 from sleepjax.data.whitening import whiten
 from sleepjax.io.recordings.labels import parse_label
+from sleepjax.io.recordings.read import read_recording
 from sleepjax.io.recordings.source import check_size
 
 _SCALES = ("iqr", "zscore", "p95", "none", "robustsleepnet", "anysleep", "spectrum")
@@ -99,20 +100,50 @@ class Preprocess:
         require(1 <= self.order <= 10, f"order must be from 1 to 10, got {self.order}.")
 
     def at_rate_of(self, sfreq: float) -> "Preprocess":
-        """This preprocessing with its rate fixed, at ``sfreq`` if it had none."""
+        """Fix the rate of the result, if it is left to the recording.
+
+        Parameters
+        ----------
+        sfreq : float
+            The recording's rate in Hz.
+
+        Returns
+        -------
+        Preprocess
+            With its own rate, or else the nearest to ``sfreq`` that gives whole epochs.
+        """
         return dataclasses.replace(self, sfreq=self.sfreq or round(sfreq * EPOCH_S) / EPOCH_S)
 
     def spec(self, ch_names: Sequence[str]) -> InputSpec:
-        """What :meth:`apply` makes of these channels. The rate must be fixed."""
+        """Describe the epochs that :meth:`apply` makes. The rate must be fixed.
+
+        Parameters
+        ----------
+        ch_names : sequence of str
+            The labels of the recording's channels.
+
+        Returns
+        -------
+        InputSpec
+            Their rate and channels, and whether they are scaled.
+        """
         return InputSpec(
             sfreq=float(self.sfreq or 0), ch_names=tuple(ch_names), normalized=self.scale != "none"
         )
 
-    def apply(self, recording: Recording) -> tuple[np.ndarray, np.ndarray]:
-        """Cut a recording into its whole epochs.
+    def apply(self, recording: Any, **reading: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Filter, resample and scale a recording, and cut it into its whole epochs.
 
-        Ruined epochs become zeros. They take no part in the scale, and are bridged
-        before filtering so that they do not ring into their neighbours.
+        Epochs that are rejected for artefacts become zeros. They take no part in the scale, and
+        are bridged before filtering so that they do not ring into their neighbours.
+
+        Parameters
+        ----------
+        recording : Recording or other recording
+            Every channel of a ``Recording`` is used. Anything else that
+            :func:`~sleepjax.read_recording` takes is read first, by default for its best EEG.
+        **reading
+            ``channels``, ``unit``, ``sfreq`` and ``ch_names``, as for that function.
 
         Returns
         -------
@@ -121,17 +152,31 @@ class Preprocess:
         flags : ndarray, shape (n_epochs,)
             :class:`~sleepjax.core.Flag` bits, ``uint8``.
         """
+        recording = _read(recording, reading)
         x, flags = self.apply_to_each(recording)
         return x, combine_flags(flags, recording.ch_names)
 
     def apply_to_each(
-        self, recording: Recording, *, artefacts: bool = True
+        self, recording: Any, *, artefacts: bool = True, **reading: Any
     ) -> tuple[np.ndarray, np.ndarray]:
-        """:meth:`apply`, with a flag for each channel: shape (n_epochs, n_channels).
+        """:meth:`apply`, with a flag for each channel.
 
-        Without ``artefacts``, only flat, clipped and missing epochs are looked for. That suits a
-        signal that was judged before it was filtered.
+        Parameters
+        ----------
+        recording, **reading
+            As for :meth:`apply`.
+        artefacts : bool
+            Without it, only flat, clipped and missing epochs are looked for. That suits a signal
+            that was judged before it was filtered.
+
+        Returns
+        -------
+        x : ndarray, shape (n_epochs, n_samples, n_channels)
+            As from :meth:`apply`.
+        flags : ndarray, shape (n_epochs, n_channels)
+            :class:`~sleepjax.core.Flag` bits, ``uint8``.
         """
+        recording = _read(recording, reading)
         n_epochs, n_channels = recording.n_epochs, len(recording.ch_names)
         require_epochs(recording)
         n_samples = self.at_rate_of(recording.sfreq).spec(recording.ch_names).shape[0]
@@ -153,7 +198,18 @@ class Preprocess:
         return x, flags
 
     def gain(self, freqs: np.ndarray) -> np.ndarray:
-        """The filters' amplitude response at ``freqs`` in Hz."""
+        """Compute the filters' amplitude response, forwards and backwards together.
+
+        Parameters
+        ----------
+        freqs : ndarray, shape (n_freqs,)
+            Frequencies in Hz.
+
+        Returns
+        -------
+        ndarray, shape (n_freqs,)
+            From 0 to 1, and 0.5 at the edge of a band.
+        """
         freqs = np.maximum(freqs, 1e-9)
         ratios = []
         if self.highpass:
@@ -268,6 +324,12 @@ def require_epochs(recording: Recording) -> None:
         f"{recording.name} is sampled at {recording.sfreq:g} Hz, too slowly to be EEG. "
         "Choose another channel.",
     )
+
+
+def _read(recording: Any, reading: Mapping[str, Any]) -> Recording:
+    if isinstance(recording, Recording) and not reading:
+        return recording
+    return read_recording(recording, **reading)
 
 
 def _quantile(ordered: np.ndarray, q: float) -> float:

@@ -156,7 +156,8 @@ class Store:
         y : array, shape (n_epochs,), optional
             Names of stages, or 0 to 4 for W, N1, N2, N3 and REM; -1 or NaN is unscored. For a list
             of nights it may be a list of such arrays, and for a DataFrame the name of a column, as
-            may the next three. ``mne.Epochs`` bring their own if their events name stages.
+            may the next three. A night's scoring file, ``Hypnogram`` or ``mne.Annotations`` is
+            aligned by time. ``mne.Epochs`` and a ``Raw`` bring their own stages, if they have any.
         subjects : array, shape (n_epochs,), optional
             Whose each epoch is, as numbers or names; for a list, whose each night is. Folds split
             by this. By default there is one person, or one for each night of a list.
@@ -171,7 +172,8 @@ class Store:
         channels : str or sequence of str, optional
             Those to keep. By default all, but of a file or a ``Raw`` only the best EEG.
         unit : str, optional
-            ``"uV"``, ``"mV"`` or ``"V"``. By default MNE's, or inferred from the amplitude.
+            ``"uV"``, ``"mV"`` or ``"V"``. By default MNE's, or inferred from the amplitude;
+            epochs of about unit size are taken as standardised, and are not converted.
         feature_names : sequence of str, optional
             A name for each feature. By default a DataFrame's columns, or ``feature_0`` and so on.
         codes : str or mapping, optional

@@ -2,7 +2,7 @@
 
 import hashlib
 import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -30,14 +30,18 @@ class Ensemble:
     Attributes
     ----------
     members : tuple of TrainedModel
-        They must have the same classes. ``architecture`` and ``spec`` are the first one's.
+        They must have the same classes, and may be given as anything that stands for a model.
     """
 
     members: tuple[TrainedModel, ...]
     temperature = 1.0
 
     def __post_init__(self) -> None:
-        members = tuple(member for model in self.members for member in members_of(model))
+        from sleepjax.inference.given import as_model
+
+        given = self.members if isinstance(self.members, Iterable) else [self.members]
+        given = [given] if isinstance(given, str) else given
+        members = tuple(member for model in given for member in members_of(as_model(model)))
         require(members, "An ensemble needs at least one model.")
         classes = sorted({member.spec.class_names for member in members})
         require(len(classes) == 1, f"An ensemble's models must share their classes, got {classes}.")
@@ -45,10 +49,12 @@ class Ensemble:
 
     @property
     def architecture(self) -> Architecture:
+        """The first member's network."""
         return self.members[0].architecture
 
     @property
     def spec(self) -> InputSpec:
+        """The first member's input, and the classes of them all."""
         return self.members[0].spec
 
     @property
@@ -66,8 +72,20 @@ class Ensemble:
         first = self.members[0].personalization
         return first if all(member.personalization == first for member in self.members) else {}
 
-    def input_from(self, store: Store) -> Store:
-        """``store`` as the members read it, or as it is if they read it in different ways."""
+    def input_from(self, store: Store | str | Path) -> Store:
+        """Convert a store to what the members read, or say why it does not fit one of them.
+
+        Parameters
+        ----------
+        store : Store or path
+            Waveforms or feature vectors.
+
+        Returns
+        -------
+        Store
+            As the members read it, or as it is if they read it in different ways.
+        """
+        store = Store.open(store)
         if all(member.reads_like(self.members[0]) for member in self.members):
             return self.members[0].input_from(store)
         for member in self.members:
@@ -79,7 +97,15 @@ class Ensemble:
         return hashlib.sha256("".join(m.digest() for m in self.members).encode()).hexdigest()[:16]
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write into a new or empty folder, or with ``overwrite`` over another ensemble."""
+        """Write the ensemble as a folder with ``ensemble.json`` and a folder for each member.
+
+        Parameters
+        ----------
+        path : path
+            A new or empty folder.
+        overwrite : bool
+            Replace another ensemble there.
+        """
         folder = local_folder(path)
         ours = [p for p in folder.glob("member-*") if p.name[7:].isdigit() and p.is_dir()]
         require(

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -15,11 +16,12 @@ import safetensors.numpy
 
 from sleepjax.core import InputError, InputSpec
 from sleepjax.core.config import differences, to_dict
-from sleepjax.core.errors import require
+from sleepjax.core.errors import require, warn
 from sleepjax.core.files import PARTIAL, atomic, local_folder, read_versioned, write_versioned
 from sleepjax.data.front_end import as_input, model_preprocess, preprocess_again
 from sleepjax.data.store import Store
 from sleepjax.inference import limits
+from sleepjax.inference.suffixes import promised_format
 from sleepjax.networks.addons.align import Align
 from sleepjax.networks.architecture import Architecture
 from sleepjax.networks.base import Network
@@ -37,6 +39,8 @@ class TrainedModel:
 
     Attributes
     ----------
+    architecture : Architecture
+        The network's name and options, and the input that it reads.
     params, stats : mapping of str to ndarray
         Trained weights and running statistics, by their path in the network.
     reference : mapping of str to ndarray
@@ -65,17 +69,46 @@ class TrainedModel:
     def from_network(
         cls, architecture: Architecture, network: Network, **fields: Any
     ) -> "TrainedModel":
-        """Take the weights of a network that ``architecture`` built."""
+        """Take the weights of a network that you trained yourself.
+
+        Parameters
+        ----------
+        architecture : Architecture
+            What built ``network``.
+        network : Network
+            The Flax module. Its weights and running statistics are copied.
+        **fields
+            Any other attribute, such as ``preprocessing`` or ``temperature``.
+
+        Returns
+        -------
+        TrainedModel
+            Ready to save and to predict with.
+        """
         params, stats = jax.tree.map(np.array, jax.device_get(split(network)))
         return cls(architecture=architecture, params=params, stats=stats, **fields)
 
     @classmethod
     def fresh(cls, architecture: Architecture, seed: int = 0) -> "TrainedModel":
-        """An untrained model."""
+        """Make an untrained model.
+
+        Parameters
+        ----------
+        architecture : Architecture
+            The network to build.
+        seed : int
+            Seeds its initial weights.
+
+        Returns
+        -------
+        TrainedModel
+            With random weights.
+        """
         return cls.from_network(architecture, architecture.build(seed))
 
     @property
     def spec(self) -> InputSpec:
+        """The input that the network reads, and its classes."""
         return self.architecture.spec
 
     def network(self) -> Network:
@@ -84,7 +117,18 @@ class TrainedModel:
         return skeleton(self.architecture).bind(*arrays)
 
     def with_architecture(self, architecture: Architecture) -> "TrainedModel":
-        """The same weights under options that change no shape, such as the precision."""
+        """Keep the weights under options that change no shape, such as the precision.
+
+        Parameters
+        ----------
+        architecture : Architecture
+            This model's, with those options changed.
+
+        Returns
+        -------
+        TrainedModel
+            A copy that shares the weights.
+        """
         model = dataclasses.replace(self, architecture=architecture)
         try:
             model._check()
@@ -98,7 +142,18 @@ class TrainedModel:
         return self.architecture.config.any_channels and Align() not in self.architecture.addons
 
     def for_channels(self, ch_names: Sequence[str]) -> "TrainedModel":
-        """The same weights for these channels, if the network takes any; otherwise this model."""
+        """Describe the same weights as reading other channels.
+
+        Parameters
+        ----------
+        ch_names : sequence of str
+            The labels of the channels that it will be given.
+
+        Returns
+        -------
+        TrainedModel
+            A copy if the network takes any channels, and otherwise this model.
+        """
         if not self.takes_any_channels or not ch_names or tuple(ch_names) == self.spec.ch_names:
             return self
         spec = dataclasses.replace(self.spec, ch_names=tuple(ch_names))
@@ -107,19 +162,40 @@ class TrainedModel:
         return dataclasses.replace(self, architecture=architecture, reference=reference)
 
     def reads_like(self, other: "TrainedModel") -> bool:
-        """Whether the two take the same input from any recording."""
+        """Tell whether two models can share their input.
+
+        Parameters
+        ----------
+        other : TrainedModel
+            The model to compare with.
+
+        Returns
+        -------
+        bool
+            Whether they take the same channels, preprocessing and features from any recording.
+        """
         mine, theirs = (
             (m.spec, m.takes_any_channels, dict(m.preprocessing)) for m in (self, other)
         )
         return mine == theirs
 
-    def input_from(self, store: Store) -> Store:
-        """``store`` as the network reads it, or an error.
+    def input_from(self, store: Store | str | Path) -> Store:
+        """Convert a store to what the network reads, or say why it does not fit.
 
         Its features are computed if need be. For a network that takes any channels, its waveforms
         are brought to the model's rate and scale.
+
+        Parameters
+        ----------
+        store : Store or path
+            Waveforms or feature vectors.
+
+        Returns
+        -------
+        Store
+            The same rows and labels; ``store`` itself if nothing had to be computed.
         """
-        store = self._converted(store)
+        store = self._converted(Store.open(store))
         require_fit(self.for_channels(store.spec.ch_names).spec, store.spec, store.name)
         return store
 
@@ -140,8 +216,18 @@ class TrainedModel:
         return _digest(self._serialize())
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write the model into a new or empty folder, or with ``overwrite`` over another model."""
+        """Write the model as a folder with ``model.json`` and ``weights.safetensors``.
+
+        Parameters
+        ----------
+        path : path
+            A new or empty folder.
+        overwrite : bool
+            Replace another model there.
+        """
         folder = local_folder(path)
+        if other := promised_format(folder):
+            warn(f"{folder} will be a folder with {_DESCRIPTION} and {_WEIGHTS}, and not {other}.")
         require(not folder.is_file(), f"{folder} is a file. Give a new or empty folder.")
         found = {p.name for p in folder.glob("*") if not p.name.endswith(PARTIAL)}
         require(
@@ -163,14 +249,26 @@ class TrainedModel:
             write_versioned(folder / _DESCRIPTION, "model", MODEL_VERSION, to_dict(description))
 
     @classmethod
-    def load(cls, path: "str | Path | TrainedModel") -> "TrainedModel":
+    def load(cls, path: Any) -> "TrainedModel":
         """Read a model's folder, or a run's that has one model.
 
         Only the two files in the folder are read, and nothing in them is run or unpickled. A
         description that does not fit the weights, or that exceeds a limit, is refused.
+
+        Parameters
+        ----------
+        path : path, str, TrainedModel, Run or Stager
+            The folder, or anything else that stands for one model and not for an ensemble.
+
+        Returns
+        -------
+        TrainedModel
+            With its weights on the host.
         """
-        if isinstance(path, TrainedModel):
-            return path
+        from sleepjax.inference.given import is_name, one_model
+
+        if not isinstance(path, str | os.PathLike) or is_name(path):
+            return one_model(path, "That is an ensemble. Use sleepjax.pretrained.load_model.")
         folder = _model_folder(Path(path))
         file = _own_file(folder, _DESCRIPTION, limits.DESCRIPTION_BYTES)
         description = read_versioned(file, "model", MODEL_VERSION)

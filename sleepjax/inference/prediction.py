@@ -5,7 +5,8 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
-from typing import Any, cast
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -16,13 +17,17 @@ from sleepjax.core.errors import require
 from sleepjax.data.store import Night, Store
 from sleepjax.data.windows import Windows, windows_with_signal
 from sleepjax.inference.compiler import jit, prediction_mesh
-from sleepjax.inference.ensemble import Ensemble, Model, average, groups
+from sleepjax.inference.ensemble import Ensemble, average, groups
+from sleepjax.inference.given import as_model, one_model
 from sleepjax.inference.model import TrainedModel, skeleton
 from sleepjax.networks.architecture import Architecture
 from sleepjax.networks.base import Maps, Network, fill_masked
 from sleepjax.networks.layers.mode import Mode
 from sleepjax.networks.layers.platform import platform
 from sleepjax.networks.parts.windows import WindowNetwork
+
+if TYPE_CHECKING:
+    from sleepjax.inference.given import ModelLike
 
 Read = Callable[[Network, Array, Array], Array]
 """Picks a (b, p, ...) array from a network and its features and logits for some windows."""
@@ -33,20 +38,63 @@ _CALLS_AT_ONCE = 2
 
 
 def read_logits(network: Network, features: Array, logits: Array) -> Array:
+    """The ``read`` of :func:`predict` that picks the logits.
+
+    Parameters
+    ----------
+    network : Network
+        The model's module, bound to its weights.
+    features : Array, shape (batch, positions, width)
+        What the classifier reads at each predicted position of a window.
+    logits : Array, shape (batch, positions, n_classes)
+        What it makes of them.
+
+    Returns
+    -------
+    Array
+        ``logits``.
+    """
     return logits
 
 
 def read_features(network: Network, features: Array, logits: Array) -> Array:
+    """The ``read`` of :func:`predict` that picks the features in context.
+
+    Parameters
+    ----------
+    network, features, logits
+        As for :func:`read_logits`.
+
+    Returns
+    -------
+    Array
+        ``features``.
+    """
     return features
 
 
-def predict(model: Model, store: Store, read: Read = read_logits) -> np.ndarray:
-    """Logits, or what ``read`` picks, for each of ``store.rows``: shape (n_epochs, ...).
+def predict(model: "ModelLike", store: Store | str | Path, read: Read = read_logits) -> np.ndarray:
+    """Run a model, as it is, over every night of a store.
 
     Every epoch gets a value, which is the mean over the overlapping windows that predict it.
-    No window crosses a night or a gap. The logits are not yet divided by the temperature. The work
-    is split over this host's devices. An ensemble gives the log of its mean probabilities.
+    No window crosses a night or a gap. The work is split over this host's devices.
+
+    Parameters
+    ----------
+    model : str, path, TrainedModel, Ensemble, Run or Stager
+        As for :func:`~sleepjax.pretrained.load_model`.
+    store : Store or path
+        The nights. Any features that the model reads are computed from their waveforms.
+    read : callable
+        :func:`read_logits`, :func:`read_features`, or a function of your own like them.
+
+    Returns
+    -------
+    ndarray, shape (n_epochs, ...)
+        What ``read`` picks for each of ``store.rows``. Logits are not yet divided by the
+        temperature. An ensemble gives the log of its mean probabilities.
     """
+    model, store = as_model(model), Store.open(store)
     if isinstance(model, Ensemble):
         require(read is read_logits, "An ensemble gives only logits. Read one of its members.")
         return average(predict_members(model.members, store), model.members)
@@ -72,16 +120,47 @@ def predict_members(members: Sequence[TrainedModel], store: Store) -> np.ndarray
 
 
 def predict_nights(
-    model: TrainedModel, store: Store, read: Read = read_logits
+    model: "ModelLike", store: Store | str | Path, read: Read = read_logits
 ) -> Iterator[np.ndarray]:
-    """:func:`predict`, one night at a time."""
+    """:func:`predict`, one night at a time.
+
+    Parameters
+    ----------
+    model, store, read
+        As for :func:`predict`.
+
+    Yields
+    ------
+    ndarray, shape (n_epochs, ...)
+        The values of each of ``store.nights`` in turn.
+    """
+    model, store = as_model(model), Store.open(store)
+    if isinstance(model, Ensemble):
+        stops = np.cumsum([night.stop - night.start for night in store.nights])
+        yield from np.split(predict(model, store, read), stops[:-1])
+        return
     variables, store = _on_device(model), model._converted(store)
     for night in store.nights:
         yield _predict_night(model.architecture, variables, store, night, read)
 
 
-def embed(model: TrainedModel, store: Store, level: int = -1) -> np.ndarray:
-    """The embedding of each of ``store.rows`` at one depth of the encoder: (n_epochs, d)."""
+def embed(model: "ModelLike", store: Store | str | Path, level: int = -1) -> np.ndarray:
+    """Compute the encoder's embedding of each epoch by itself, without its neighbours.
+
+    Parameters
+    ----------
+    model, store
+        As for :func:`predict`, but not an ensemble.
+    level : int
+        The depth of the encoder at which to read: 0 is the first, and -1 the last.
+
+    Returns
+    -------
+    ndarray, shape (n_epochs, width)
+        A row for each of ``store.rows``.
+    """
+    model = one_model(model, "An ensemble has no one embedding. Give one of its members.")
+    store = Store.open(store)
     store = model._converted(store)
     variables, function = _on_device(model), _embedder(model.architecture, level)
     return np.concatenate([_map_epochs(function, variables, store.x[n.rows]) for n in store.nights])

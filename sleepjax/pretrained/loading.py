@@ -2,9 +2,10 @@
 
 import dataclasses
 import os
+import reprlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from sleepjax.core.config import to_dict
 from sleepjax.core.errors import InputError, choose, require
@@ -14,30 +15,62 @@ from sleepjax.inference.model import ENSEMBLE, TrainedModel
 from sleepjax.networks.architecture import Architecture
 from sleepjax.pretrained.catalog import HOLDERS, MODELS
 
-ModelLike = str | Path | Model | Sequence[str | Path | Model]
+
+class HoldsModel(Protocol):
+    """A ``Stager``, a ``Run`` or what ``personalize`` returns for a person."""
+
+    @property
+    def model(self) -> Any: ...
+
+
+ModelLike = str | Path | Model | HoldsModel | Sequence[str | Path | Model | HoldsModel]
 _HERE = Path(__file__).parent
 _MARKS = "model.json", ENSEMBLE, "config.json", "model"
 
 
 def load_model(model: ModelLike = "default") -> Any:
-    """A ``TrainedModel``, or an ``Ensemble`` if ``model`` stands for several.
+    """Get the model that a name, a folder or an object stands for.
+
+    Every function that takes a model takes all that this one does.
 
     Parameters
     ----------
-    model : str, path, TrainedModel, Ensemble, Run or list of these
+    model : str, path, TrainedModel, Ensemble, Run, Stager or list of these
         A name in :data:`MODELS`, or the folder of a model, an ensemble or a run. A run's folds, and
         the items of a list, become an ensemble. A folder that holds a model goes before a name,
         except for ``"default"``. Published weights are downloaded on first use, unless
-        ``$SLEEPJAX_MODELS`` names a folder that has them.
+        ``$SLEEPJAX_MODELS`` names a folder that has them. An adapted ``Stager`` stands for its
+        adapted model.
+
+    Returns
+    -------
+    TrainedModel or Ensemble
+        An ensemble if ``model`` stands for several.
+
+    Examples
+    --------
+    >>> sj.pretrained.load_model("default").spec.class_names
+    ('W', 'N1', 'N2', 'N3', 'REM')
     """
     if isinstance(model, Model):
         return model
     if final := getattr(model, "final", None):  # A fine-tuned run ends with one model.
         return final
+    if each := getattr(model, "channel_models", None):
+        raise InputError(
+            f"This stager has a model for each of {', '.join(each)}. Give one of its "
+            "channel_models, or adapt to one channel."
+        )
     if not isinstance(model, str | os.PathLike):
+        if not hasattr(model, "models") and isinstance(
+            held := getattr(model, "model", None), Model
+        ):
+            return held
         models = list(model.models.values()) if hasattr(model, "models") else model
         is_list = isinstance(models, list | tuple) and models
-        require(is_list, f"Give a model's name or folder, or a list of them, not {model!r}.")
+        require(
+            is_list, f"Give a model's name or folder, or a list of them, not {reprlib.repr(model)}."
+        )
         return together([load_model(each) for each in models])
     if is_name(model):
         return _named(str(model))
@@ -46,7 +79,7 @@ def load_model(model: ModelLike = "default") -> Any:
             choose("model", model, MODELS)
         except InputError as error:
             raise InputError(f"{model} does not exist as a folder. {error}") from None
-    return read_model(model)
+    return read_model(Path(model).expanduser())
 
 
 def is_name(model: object) -> bool:

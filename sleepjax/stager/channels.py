@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import itertools
+import numbers
 from collections.abc import Sequence
 from typing import Any
 
@@ -31,7 +32,7 @@ def read_for(
     members: Sequence[TrainedModel], source: Any, channels: Any, **options: Any
 ) -> Recording:
     """Read the ``channels`` given, or else those that suit the member that reads the most."""
-    if isinstance(channels, int | float | np.integer | np.floating) and options["sfreq"] is None:
+    if isinstance(channels, numbers.Real) and options["sfreq"] is None:
         channels, options["sfreq"] = None, float(channels)
     lead, recording = max(members, key=lambda model: len(model.spec.ch_names)), None
     if channels is None or (isinstance(channels, Sequence) and not channels):

@@ -12,6 +12,7 @@ from typing import Any
 
 import sleepjax
 from sleepjax.core import Hypnogram, Recording
+from sleepjax.core.stages import Classes, stage_merger
 from sleepjax.data.night import Settings
 from sleepjax.inference.ensemble import members_of
 from sleepjax.pretrained.loading import ModelLike
@@ -56,11 +57,18 @@ class Work:
     lights: Lights
     signal: bool
     stamp: str
+    classes: tuple[str, ...] | None = None
     runtime: Runtime = field(default_factory=Runtime)
 
     @classmethod
     def of(
-        cls, model: ModelLike, adapt: str | None, settings: Settings, lights: Lights, signal: bool
+        cls,
+        model: ModelLike,
+        adapt: str | None,
+        settings: Settings,
+        lights: Lights,
+        signal: bool,
+        classes: Classes,
     ) -> "Work":
         """Load the model, and check the adaptation, which by default is the one that it carries."""
         stager = Stager.load(model)
@@ -71,17 +79,22 @@ class Work:
             personal_method(method, stager.model)
         models = [
             (m.digest(), m.architecture.to_dict(), m.preprocessing, m.temperature)
-            for m in members_of(stager.model)
+            for each in (stager.model, *stager.channel_models.values())
+            for m in members_of(each)
         ]
         carried = stager.model.personalization
         stamp = repr((sleepjax.__version__, stager.name, models, carried, method, settings, signal))
+        own = stager.model.spec.class_names
+        names = stage_merger(own, classes, stager.name).names
+        merged = None if names == own else names
         return cls(
+            classes=merged,
             stager=stager,
             adapt=method,
             settings=settings,
             lights=lights,
             signal=signal,
-            stamp=stamp,
+            stamp=stamp + " ".join(merged or ()),
         )
 
     def job(self, entry: Entry, files: Mapping[str, Path], is_study: bool) -> Job:
@@ -95,8 +108,10 @@ class Work:
             "--adapt": self.adapt,
             "--channel": ", ".join(self.settings.channels),
             "--unit": self.settings.unit or "",
+            "--classes": str(len(self.classes)) if self.classes else None,
         }
-        stamp = hashlib.sha256(repr((self.stamp, found, how, entry.found)).encode()).hexdigest()
+        state = repr((self.stamp, found, how, entry.found)) + entry.digest()
+        stamp = hashlib.sha256(state.encode()).hexdigest()
         own = all_files(files)
         record = Record(files=own, recording=night.recording, request=request, stamp=stamp[:16])
         return Job(entry, files, record)
@@ -105,7 +120,8 @@ class Work:
         """Read the night and compute the network's inputs, which is most of the work."""
         with listening(job.warnings):
             with _READING:
-                night, scoring = read_entry(job.entry, self.stager, self.settings)
+                names = self.classes or self.stager.model.spec.class_names
+                night, scoring = read_entry(job.entry, self.stager, self.settings, names)
             if job.files["csv"].stem != job.entry.path.stem:
                 night = dataclasses.replace(night, name=str(job.entry.path))
             return self.stager._ready_for(night), night, scoring
@@ -116,7 +132,7 @@ class Work:
         with listening(job.warnings):
             adapted = stager.adapt(night, night.ch_names, method=self.adapt, runtime=self.runtime)
         with listening([]):  # The result has them too.
-            result = adapted.predict(night, night.ch_names, scoring=scoring)
+            result = adapted.predict(night, night.ch_names, scoring=scoring, classes=self.classes)
         shown = (text for text in before if text not in night.notes)
         result = dataclasses.replace(result, warnings=(*result.warnings, *shown))
         if (lights := self._lights(job.entry)) != (None, None):

@@ -41,7 +41,7 @@ class Record:
 
     files: Sequence[Path]
     recording: Path | None = None
-    request: Mapping[str, str]
+    request: Mapping[str, str | None]
     stamp: str = ""
 
     @property

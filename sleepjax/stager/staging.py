@@ -9,8 +9,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sleepjax.core import Hypnogram, Recording
+from sleepjax.core import Recording
 from sleepjax.core.errors import require, warn
+from sleepjax.core.stages import Classes, stage_merger
 from sleepjax.data.front_end import lowest_sfreq, model_preprocess, night_input
 from sleepjax.data.preprocess import Preprocess
 from sleepjax.data.store import Store
@@ -20,6 +21,7 @@ from sleepjax.inference.model import TrainedModel
 from sleepjax.inference.prediction import predict_members
 from sleepjax.io.recordings.labels import channel_kind
 from sleepjax.io.scoring.codes import Codes
+from sleepjax.io.scoring.memory import for_recording
 from sleepjax.pretrained.loading import ModelLike, load_model
 from sleepjax.stager.channels import (
     Channels,
@@ -31,25 +33,28 @@ from sleepjax.stager.channels import (
 )
 from sleepjax.stager.oddities import oddities
 from sleepjax.stager.result import StagedNight
+from sleepjax.stager.scorings import aligned, in_classes, read_for_classes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Stager:
     """Stages recordings. It never changes: :meth:`adapt` returns another.
 
-    Examples
-    --------
-    >>> stager = Stager.load("default")
-    >>> result = stager.predict("night.edf")
-    >>> result.hypnogram, result.statistics(), result.plot()
-
     Attributes
     ----------
     model : TrainedModel or Ensemble
+        What stages. It may be given as anything that :meth:`load` takes.
     name : str
         What reports call the model.
     channel_models : mapping of str to model
         After adapting to several channels, the model of each. ``model`` reads any other.
+
+    Examples
+    --------
+    >>> stager = sj.Stager.load("default")
+    >>> result = stager.adapt("night.edf").predict("night.edf")
+    >>> result.probabilities.shape
+    (12, 5)
     """
 
     model: Model
@@ -65,10 +70,11 @@ class Stager:
     """The hash of the model before :meth:`adapt`, which is the one that reports give."""
 
     def __post_init__(self) -> None:
-        require(
-            isinstance(self.model, Model),
-            f"Stager takes a TrainedModel or an Ensemble. To read {self.model!r}, use Stager.load.",
-        )
+        if not isinstance(self.model, Model):
+            loaded = Stager.load(self.model)
+            name = loaded.name if self.name == "model" else self.name
+            for key, value in {**vars(loaded), "name": name}.items():
+                object.__setattr__(self, key, value)
         require(
             self.model.provenance.get("classifier_trained", True),
             f"{self.name} was trained without labels, so it cannot stage yet. "
@@ -77,25 +83,50 @@ class Stager:
 
     @classmethod
     def load(cls, model: ModelLike = "default") -> "Stager":
-        """Read a model by its name or its folder, or a list of them as an ensemble.
+        """Make a stager of a model, or of several as an ensemble.
 
-        ``sleepjax list`` has the names, and :func:`~sleepjax.pretrained.load_model` the details.
+        Parameters
+        ----------
+        model : str, path, TrainedModel, Ensemble, Run, Stager or list of these
+            ``"default"``, another name in ``sleepjax list``, or a folder. The details are under
+            :func:`~sleepjax.pretrained.load_model`.
+
+        Returns
+        -------
+        Stager
+            One that was given is returned as it is, adapted or not.
         """
         given = model if isinstance(model, list | tuple) else [model]
+        if len(given) == 1 and isinstance(given[0], Stager):
+            return given[0]
         names = (os.fspath(m) if isinstance(m, str | os.PathLike) else "model" for m in given)
         return cls(load_model(model), name=" + ".join(dict.fromkeys(names)))
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write the model, adapted or not, as a folder that :meth:`load` reads."""
-        self._only_model().save(path, overwrite=overwrite)
+        """Write the model, adapted or not, as a folder that :meth:`load` reads.
+
+        Parameters
+        ----------
+        path : path
+            A new or empty folder.
+        overwrite : bool
+            Replace another model there.
+        """
+        load_model(self).save(path, overwrite=overwrite)
 
     def export(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write the network for ``jax.export``; see :func:`~sleepjax.inference.export_model`."""
+        """Write the network for ``jax.export``, as :func:`~sleepjax.inference.export_model` does.
+
+        Parameters
+        ----------
+        path : path
+            The file to write, such as ``model.jax``. ONNX and other formats are refused.
+        overwrite : bool
+            Replace a file of that name.
+        """
         from sleepjax.inference.export import export_model
 
-        model, *others = members_of(self._only_model())
-        require(not others, "An ensemble cannot be exported. Export each of its members.")
-        export_model(model, path, overwrite=overwrite)
+        export_model(self, path, overwrite=overwrite)
 
     def predict(
         self,
@@ -105,17 +136,23 @@ class Stager:
         unit: str | None = None,
         sfreq: float | None = None,
         ch_names: Sequence[str] | None = None,
-        scoring: str | Path | Hypnogram | None = None,
+        scoring: Any = None,
         codes: Codes = None,
         epoch_length_s: float | None = None,
         times: Literal["onsets", "ends"] | None = None,
         encoding: str | None = None,
+        classes: Classes = None,
     ) -> StagedNight:
-        """Stage each whole epoch of a recording.
+        """Stage each whole epoch of a recording, with the model as it is.
+
+        This does not adapt. :func:`~sleepjax.stage`, :func:`~sleepjax.evaluate` and the commands
+        first apply the test-time adaptation that a model carries, which is ``"auto"`` for the
+        bundled one. ``stager.adapt(night).predict(night)`` gives their stages for that model.
 
         Parameters
         ----------
-        recording : path, Recording, mne.io.Raw or array
+        recording : path, Recording, mne.io.Raw, mne.Epochs, array or DataFrame
+            Anything that :func:`~sleepjax.read_recording` takes.
         channels : str or sequence of str, optional
             Several are staged one by one and their probabilities averaged, unless the model was
             trained on several. Those of a type that it cannot read are left out, with a warning.
@@ -123,22 +160,37 @@ class Stager:
             they are there; otherwise the best EEG, and any EOG and EMG that it can use.
         unit, sfreq, ch_names : optional
             As for :func:`~sleepjax.read_recording`.
-        scoring : path or Hypnogram, optional
-            A scorer's stages, to compare with. They have no effect on the prediction.
+        scoring : path, array, Hypnogram or mne.Annotations, optional
+            A scorer's stages to compare with, as anything that :func:`~sleepjax.read_scoring`
+            takes. They have no effect on the prediction.
         codes : str or mapping, optional
             What the integers in ``scoring`` mean, as for :func:`~sleepjax.read_scoring`.
         epoch_length_s, times, encoding : optional
             What that file leaves open, as for :func:`~sleepjax.read_scoring`.
+        classes : {5, 4, 3, 2}, optional
+            Merge the model's stages and the scorer's into W, Light, Deep and REM; W, NREM and REM;
+            or W and Sleep. By default they are the model's classes.
+
+        Returns
+        -------
+        StagedNight
+            Each epoch's probabilities and flags, with the statistics, figures and exports.
+
+        Examples
+        --------
+        >>> eeg = sj.read_recording("night.edf").data.reshape(12, 3000)
+        >>> result = sj.Stager.load().predict(eeg, sfreq=100, scoring="night.csv", classes=3)
+        >>> result.class_names, result.agreement()["n_epochs"]
+        (('W', 'NREM', 'REM'), 12)
         """
         spec = self.model.spec
         night = self.read(recording, channels, unit=unit, sfreq=sfreq, ch_names=ch_names)
-        how = {
-            "codes": codes,
-            "epoch_length_s": epoch_length_s,
-            "times": times,
-            "encoding": encoding,
-        }
-        scored = None if scoring is None else _aligned(scoring, how, night, spec.class_names)
+        names, scored = stage_merger(spec.class_names, classes, self.name).names, None
+        if scoring is not None:
+            how: dict[str, Any] = {"epoch_length_s": epoch_length_s, "times": times}
+            scoring = for_recording(scoring, recording)
+            pages = read_for_classes(scoring, names, codes=codes, encoding=encoding, **how)
+            scored = in_classes(aligned(pages, night), names)
         members, (each, flags) = members_of(self.model), self._stage(night)
         logits, disagreement = each[:, 0], None
         if members[1:]:
@@ -152,14 +204,15 @@ class Stager:
             class_names=spec.class_names,
             disagreement=disagreement,
             recording=night,
-            scoring=scored,
             details=self._details(night),
         )
         doubts = (*self._misfits(night), *oddities(result))
         for doubt in doubts:
             warn(f"{night.name}: {doubt}")
         seen = warn_if_seen(self.model.provenance, [night.name]) if scored else ()
-        return dataclasses.replace(result, warnings=doubts + seen)
+        return dataclasses.replace(
+            result.merge_stages(names), scoring=scored, warnings=doubts + seen
+        )
 
     def adapt(
         self,
@@ -172,7 +225,9 @@ class Stager:
         ch_names: Sequence[str] | None = None,
         **options: Any,
     ) -> "Stager":
-        """A stager personalised to this recording, without labels. Each channel is adapted alone.
+        """Personalise the model to a recording by test-time (source-free) adaptation.
+
+        It needs neither labels nor the training data. Each channel is adapted alone.
 
         Parameters
         ----------
@@ -182,7 +237,12 @@ class Stager:
             ``"auto"``, ``"none"``, or another method that ``sleepjax list`` names for this.
         **options
             ``preset``, ``config``, ``seed`` and ``runtime``, as for
-            :func:`~sleepjax.training.personalize`.
+            :func:`~sleepjax.personalize`.
+
+        Returns
+        -------
+        Stager
+            Another, with the adapted model. It stands for that model wherever one is taken.
         """
         if method == "none":
             return self
@@ -218,16 +278,37 @@ class Stager:
         sfreq: float | None = None,
         ch_names: Sequence[str] | None = None,
     ) -> Recording:
-        """The channels that :meth:`predict` would stage, given the same arguments."""
+        """Read the channels that :meth:`predict` would stage.
+
+        Parameters
+        ----------
+        recording, channels, unit, sfreq, ch_names
+            As for :meth:`predict`.
+
+        Returns
+        -------
+        Recording
+            Those channels in µV, not yet filtered.
+        """
         if self._ready is not None and recording is self._ready and channels is recording.ch_names:
             return self._ready
         options = {"unit": unit, "sfreq": sfreq, "ch_names": ch_names}
         return read_for(members_of(self.model), recording, channels, **options)
 
     def inputs(self, recording: Any, channels: Channels = None, **options: Any) -> list[Store]:
-        """What the network is given: one night's store for each channel that is staged alone.
+        """Compute what the network is given. For an ensemble, that is its first model.
 
-        The arguments are those of :meth:`read`. For an ensemble, they are its first model's.
+        Parameters
+        ----------
+        recording, channels
+            As for :meth:`predict`.
+        **options
+            ``unit``, ``sfreq`` and ``ch_names``, likewise.
+
+        Returns
+        -------
+        list of Store
+            One night's waveforms or features for each channel that is staged alone.
         """
         model, night = members_of(self.model)[0], self.read(recording, channels, **options)
         return [self._input(model, part) for part in parts_of(model, night)]
@@ -271,14 +352,6 @@ class Stager:
 
     def _model_of(self, part: Recording) -> Model:
         return self.channel_models.get(part.ch_names[0], self.model)
-
-    def _only_model(self) -> Model:
-        require(
-            not self.channel_models,
-            f"This stager has a model for each of {', '.join(self.channel_models)}. "
-            "Write one of its channel_models, or adapt to one channel.",
-        )
-        return self.model
 
     def _digest(self) -> str:
         return self._source_digest or self.model.digest()
@@ -330,22 +403,3 @@ def _adaptation(model: Model) -> str:
     if not isinstance(record, Mapping):
         return "none"
     return f"{record.get('method')}. {record.get('note', '')}".strip()
-
-
-def _aligned(
-    scoring: str | Path | Hypnogram,
-    how: dict[str, Any],
-    night: Recording,
-    class_names: tuple[str, ...],
-) -> Hypnogram:
-    from sleepjax.io.scoring.alignment import align
-    from sleepjax.io.scoring.read import read_scoring
-
-    pages = scoring if isinstance(scoring, Hypnogram) else read_scoring(scoring, **how)
-    require(
-        pages.class_names == class_names,
-        f"{pages.name} has the classes {', '.join(pages.class_names)}, but the model has "
-        f"{', '.join(class_names)}. Leave out the scoring.",
-    )
-    stages, name = align(pages, night), Path(pages.name).name
-    return Hypnogram(stages=stages, start=night.start, class_names=class_names, name=name)

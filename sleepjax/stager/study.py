@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,14 +10,18 @@ from typing import TYPE_CHECKING, Any, Literal
 from sleepjax.core import SleepjaxError
 from sleepjax.core.errors import choose, require, warn
 from sleepjax.core.files import local_folder
+from sleepjax.core.stages import Classes
+from sleepjax.core.tables import dataframe, html_table
 from sleepjax.data.night import Settings
-from sleepjax.data.preprocess import Preprocess
 from sleepjax.evaluation.lights import parse_moment
+from sleepjax.evaluation.scores import Scores
 from sleepjax.io.exports.common import writing
 from sleepjax.io.exports.table import EXPORTS
+from sleepjax.io.recordings.memory import is_path
 from sleepjax.io.recordings.units import require_unit
 from sleepjax.io.scoring.codes import Codes, parse_codes
 from sleepjax.io.scoring.options import Options
+from sleepjax.stager.arguments import each_recording, each_scoring
 from sleepjax.stager.outputs import plan_outputs, spare_inputs
 from sleepjax.stager.pipeline import overlapped, progress_bar, warnings_by_thread
 from sleepjax.stager.records import Record, remove_scratch
@@ -32,11 +35,17 @@ from sleepjax.stager.summary import (
 from sleepjax.training.runtime import Runtime
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from sleepjax.pretrained.loading import ModelLike
 
-Paths = str | Path | Sequence[str | Path]
 _SUMMARY, _INDEX = "summary.csv", "index.html"
 _MAX_WARNINGS = 10
+_MAX_SHOWN = 20
+_SHOWN = (
+    *("recording", "subject", "n_epochs", "total_sleep_time_min", "sleep_efficiency_pct"),
+    *("signal_quality", "accuracy", "kappa", "error"),
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -52,6 +61,12 @@ class Study:
         ``summary.csv`` and ``index.html``; none for a single recording.
     n_skipped : int
         How many nights were finished already.
+
+    Examples
+    --------
+    >>> study = sj.stage("night.edf", "results", scoring="night.csv", pages=False, progress=False)
+    >>> study, study.agreement()["n_epochs"]
+    (<Study of 1 nights, 0 failed>, 12)
     """
 
     nights: tuple[dict[str, Any], ...]
@@ -67,27 +82,49 @@ class Study:
         """The rows of ``summary.csv``, as ``pandas.DataFrame`` takes them."""
         return [summary_row(night) for night in self.nights]
 
-    def agreement(self) -> dict[str, Any] | None:
+    def to_dataframe(self) -> "pd.DataFrame":
+        """Make a table of the nights. It needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each night, with the columns of ``summary.csv``.
+        """
+        return dataframe(self.rows())
+
+    def agreement(self) -> Scores | None:
         """Scores pooled over the nights that have a scoring, if any has.
 
         ``n_left_out`` counts the scored epochs that got no stage, for want of a signal.
         """
         return pooled_agreement(self.nights)
 
+    def _repr_html_(self) -> str:
+        rows = [summary_row(night) for night in self.nights[:_MAX_SHOWN]]
+        columns = [name for name in _SHOWN if any(row.get(name) is not None for row in rows)]
+        caption = f"{repr(self)[1:-1]}."
+        if (found := self.agreement()) and found["n_epochs"]:
+            caption += " Pooled accuracy {accuracy:.3f}, kappa {kappa:.3f}.".format(**found)
+        caption += f" The first {len(rows)} nights:" * (len(rows) < len(self.nights))
+        return html_table([{name: row.get(name) for name in columns} for row in rows], caption)
+
     def __repr__(self) -> str:
         return f"<Study of {len(self.nights)} nights, {len(self.failed)} failed>"
 
 
 def stage(
-    source: Paths,
+    source: Any,
     out: str | Path,
     *,
     model: "ModelLike" = "default",
     channels: str | Sequence[str] | None = None,
     unit: str | None = None,
+    sfreq: float | None = None,
+    ch_names: Sequence[str] | None = None,
+    classes: Classes = None,
     adapt: str | None = None,
     layout: str | None = None,
-    scoring: Paths = (),
+    scoring: Any = (),
     codes: Codes = None,
     epoch_length_s: float | None = None,
     times: Literal["onsets", "ends"] | None = None,
@@ -110,21 +147,25 @@ def stage(
 
     Parameters
     ----------
-    source : path or sequence of paths
+    source : path, recording, or sequence of these
         Recordings, folders or manifests. In the last two, nights are found and paired with their
-        scoring as by :func:`~sleepjax.prepare`.
+        scoring as by :func:`~sleepjax.prepare`. A recording is anything that
+        :func:`~sleepjax.read_recording` takes. One that came from no file is called ``night``, or
+        among several ``night-1`` and so on.
     out : path
         The folder for the results. Other files there are left alone.
-    model : str, path, TrainedModel, Ensemble or list of these
+    model : str, path, TrainedModel, Ensemble, Run, Stager or list of these
         As for :meth:`Stager.load`.
-    channels, unit : optional
+    channels, unit, sfreq, ch_names, classes : optional
         As for :meth:`Stager.predict`.
     adapt : str, optional
-        How to personalise the model to each night, or ``"none"``. By default, as the model says.
+        The test-time adaptation that personalises the model to each night, or ``"none"``. By
+        default the one that the model carries.
     layout, codes, epoch_length_s, times, encoding : optional
         As for :func:`~sleepjax.prepare`.
-    scoring : path or sequence of paths
-        A scorer's file for each recording in ``source``, in the same order.
+    scoring : scoring or sequence of scorings
+        One for each recording in ``source``, in the same order: a file, an array of stages, or
+        anything else that :func:`~sleepjax.read_scoring` takes.
     lights_off, lights_on : float or str, optional
         Seconds from the start, or a clock time such as ``"22:45"``. A manifest's columns of these
         names go first.
@@ -144,12 +185,19 @@ def stage(
         Is given each item of :attr:`Study.nights` that is not skipped, as it is ready. Without
         it, failures and doubts are raised as warnings at the end.
 
+    Returns
+    -------
+    Study
+        Each night's statistics, signal quality and agreement, or why it failed.
+
     Examples
     --------
-    >>> study = stage("nights/", "results/")
-    >>> study.rows()[0]["total_sleep_time_min"], study.failed
+    >>> study = sj.stage("cohort", "results", pages=False, progress=False)
+    >>> study.to_dataframe()["n_epochs"].tolist(), study.failed
+    ([12, 12, 12, 12], {})
     """
-    sources, scorings, out = _paths(source), _paths(scoring), local_folder(out).expanduser()
+    sources = each_recording(source, sfreq, ch_names)
+    scorings, out = each_scoring(scoring, len(sources)), local_folder(out).expanduser()
     require(sources, "Give at least one recording: sleepjax stage night.edf --out results")
     require(
         len(scorings) in (0, len(sources)),
@@ -165,16 +213,14 @@ def stage(
     settings = Settings(
         channels=(channels,) if isinstance(channels, str) else tuple(channels or ()),
         unit=require_unit(unit) if unit else None,
-        codes=parse_codes(codes),
-        preprocess=Preprocess(),
-        trim_wake_min=None,
-        drop_last=0,
-        soft=False,
+        codes=parse_codes(codes if not scorings or any(map(is_path, scorings)) else None),
         epoch_length_s=epoch_length_s,
         times=times,
         encoding=encoding,
     )
-    entries = find_entries(sources, scorings, layout, encoding)
+    reading = {k: v for k, v in {"sfreq": sfreq, "ch_names": ch_names}.items() if v is not None}
+    how = {"codes": codes, "classes": classes, **settings.scoring_options}
+    entries = find_entries(sources, scorings, layout, how, reading)
     is_listed = any(entry.found for entry in entries)
     given = {"codes": codes, "epoch-length": epoch_length_s, "times": times, "encoding": encoding}
     for flag, value in given.items():
@@ -184,7 +230,8 @@ def stage(
         )
     is_study = is_listed or len(entries) > 1
     tables = (out / _SUMMARY, out / _INDEX) if is_study else ()
-    inputs = [*sources, *(file for entry in entries for file in entry.inputs)]
+    paths = [Path(each) for each in sources if is_path(each)]
+    inputs = [*paths, *(file for entry in entries for file in entry.inputs)]
     spare_inputs(tables, inputs)
     planned = plan_outputs(
         [entry.files.recording for entry in entries],
@@ -197,7 +244,7 @@ def stage(
 
     from sleepjax.stager.nightly import Work
 
-    work = Work.of(model, adapt, settings, (lights_off, lights_on), signal)
+    work = Work.of(model, adapt, settings, (lights_off, lights_on), signal, classes)
     work = dataclasses.replace(work, runtime=Runtime(progress=progress and not is_study))
     jobs = [work.job(*both, is_study) for both in zip(entries, planned, strict=True)]
     done: list[dict[str, Any] | None] = [None] * len(jobs)
@@ -229,14 +276,11 @@ def stage(
             advance()
     study = Study(nights=tuple(nights[job] for job in jobs), files=tables, n_skipped=n_skipped)
     if is_study:
-        _write_tables(study, whole, ", ".join(map(str, sources[:3])) + "…" * (len(sources) > 3))
+        named = paths or [entry.path for entry in entries]
+        _write_tables(study, whole, ", ".join(map(str, named[:3])) + "…" * (len(named) > 3))
     if not on_night:
         _warn(study)
     return study
-
-
-def _paths(given: Paths) -> list[Path]:
-    return [Path(path) for path in ([given] if isinstance(given, str | os.PathLike) else given)]
 
 
 def _write_tables(study: Study, record: Record, title: str) -> None:

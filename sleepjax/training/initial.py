@@ -11,17 +11,17 @@ from sleepjax.inference.ensemble import Model, members_of
 from sleepjax.inference.model import TrainedModel
 from sleepjax.methods.personalize.closed_form import without_head
 from sleepjax.networks.architecture import Architecture
-from sleepjax.pretrained.loading import load_model
+from sleepjax.pretrained.loading import ModelLike, is_name, load_model
 from sleepjax.training.results import Run
 
-Init = str | Path | Model | Run
+Init = ModelLike | Run
 ALL_FOLDS = -1
 _T = TypeVar("_T")
 
 
 def initial_models(init: Init | None) -> dict[int, Model]:
     """The models as they were given, by fold or under ``ALL_FOLDS``."""
-    if isinstance(init, str | Path) and any(Path(init).glob("fold-*/model")):
+    if isinstance(init, str | Path) and not is_name(init) and any(Path(init).glob("fold-*/model")):
         init = Run.open(init)
     if isinstance(init, Run):
         by_fold = init.config["folds"] and not init.final

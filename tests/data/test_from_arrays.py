@@ -64,6 +64,12 @@ def test_every_way_of_holding_epochs_gives_the_store_of_their_files(cohort, x, h
     assert [(n.subject, n.start, n.stop) for n in store.nights] == [("a", 0, N), ("b", N, 2 * N)]
 
 
+@pytest.mark.parametrize("size", [0.3, 1.0])
+def test_standardised_epochs_are_neither_rejected_nor_taken_for_millivolts(size):
+    x = np.random.default_rng(0).normal(0, size, (N, 3000)).astype(np.float32)
+    np.testing.assert_array_equal(from_arrays(x, sfreq=100, preprocess="none").x[..., 0], x)
+
+
 def test_a_list_may_hold_files_and_hypnograms_and_a_subject_for_each_night(cohort):
     files, wanted = cohort
     store = from_arrays(files, [sj.read_scoring(f) for f in files], subjects=[7, 7.0])
@@ -111,7 +117,7 @@ def test_a_table_of_features_names_its_other_columns():
         (["wake", "Light", "deep sleep", None], {}, [0, 1, 2, -1], "W Light Deep REM"),
         (["W", "NREM", "REM", "W"], {}, [0, 1, 2, 0], "W NREM REM"),
         ([0, 1, 2, 1], {"class_names": ["Wake", "NREM", "R"]}, [0, 1, 2, 1], "W NREM REM"),
-        ([1, 2, 2, 1], {"codes": {1: "W", 2: "Sleep"}}, [0, 1, 1, 0], "W Sleep"),
+        ([1, 2, 2, 1], {"codes": "1=W,2=Sleep"}, [0, 1, 1, 0], "W Sleep"),
         (["W", "N1", "N3", "REM"], {"class_names": 2}, [0, 1, 1, 1], "W Sleep"),
         (["b", "a", "a", "b"], {"class_names": ["a", "b"]}, [1, 0, 0, 1], "a b"),
     ],
@@ -135,6 +141,9 @@ def test_labels_are_numbers_or_names_of_stages_or_merged_stages(y, options, stag
         (([FEATURES, FEATURES[:, :2]],), {}, "same channels or features"),
         ((FEATURES * np.nan,), {}, "Every epoch"),
         ((np.ones((20, 3000)), Y), {}, "need sfreq"),
+        ((np.ones((40_000, 19)),), {"sfreq": 100}, "feature vectors, leave out sfreq"),
+        (((FEATURES, Y),), {}, "two arguments"),
+        ((FEATURES, Y > 0), {}, "True and False"),
         ((np.ones((20, 2000)), Y), {"sfreq": 100}, "rows last 20 s"),
         ((np.ones((20, 1, 3000)), Y), {"sfreq": 128}, "last 23.4375 s"),
         (([np.ones((2, 3000))] * 5,), {"sfreq": 100}, "epochs of 2 channels or nights"),

@@ -102,7 +102,7 @@ def test_a_toml_file_changes_a_preset(tmp_path, encoding):
     ("choice", "message"),
     [
         ("msm", "Did you mean 'msms'"),
-        ({"high_pass": 1}, "Did you mean 'highpass'"),
+        ({"high_pass": 1}, "Did you mean '.*highpass'"),
         ({"highpass": 40}, "under lowpass"),
         ({"sfreq": 100.01}, "whole number of samples"),
         ("absent.toml", "absent.toml"),

@@ -199,8 +199,8 @@ def test_models_that_cannot_stage_say_why():
         untrained(VECTORS).predict(RECORDING)
     with pytest.raises(sj.InputError, match="--init"):
         untrained(VECTORS, provenance={"classifier_trained": False})
-    with pytest.raises(sj.InputError, match=r"Stager\.load"):
-        sj.Stager("default")
+    with pytest.raises(sj.InputError, match="does not exist"):
+        sj.Stager("no-such-model")
 
 
 def test_a_result_draws_and_writes_itself(result, tmp_path):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sleepjax.core import Recording
+from sleepjax.core import EPOCH_S, InputError, Recording
 from sleepjax.core.errors import require
 from sleepjax.io.recordings.arrays import (
     channel_names,
@@ -53,6 +53,17 @@ def is_pair(source: Any) -> bool:
     samples, rate = source
     is_number = isinstance(rate, int | float) or getattr(rate, "shape", None) == ()
     return is_number and hasattr(samples, "__len__")
+
+
+def has_own_rate(source: Any) -> bool:
+    """Whether ``source`` needs no ``sfreq``, as a table of samples with their times."""
+    if not is_pandas(source):
+        return is_described(source) or is_pair(source)
+    try:
+        first = open_in_memory(source, None, None).signals[0]
+    except InputError:
+        return False
+    return first.n_times >= EPOCH_S * first.sfreq
 
 
 def unpair(source: Any, sfreq: float | None) -> tuple[Any, float | None]:

@@ -16,6 +16,8 @@ _MICRO = ("u", "μ", "micro", "mikro", "mu", "mc", "âμ", "î1⁄4", "æ", "?",
 _PLAUSIBLE_UV = (0.1, 3000.0)
 """EEG or EOG whose typical second has a standard deviation outside this is in another unit."""
 
+_STANDARDIZED = (0.15, 2.0)
+
 _FLICKER_STEPS = 1.5
 """A standard deviation under this many of the converter's steps is its flicker, in any unit."""
 
@@ -82,6 +84,11 @@ def settle_unit(
         f"{label!r} {cause}; assumed {guess}, which makes its typical amplitude "
         f"{size * MICROVOLTS[guess]:.3g} µV. Give --unit if that is wrong."
     )
+
+
+def is_standardized(x: np.ndarray, sfreq: float) -> bool:
+    """Whether ``x`` has about unit size, as after a z-score: too small for µV, too large for mV."""
+    return _STANDARDIZED[0] <= _typical(_seconds(x, sfreq)) <= _STANDARDIZED[1]
 
 
 def _seconds(x: np.ndarray, sfreq: float) -> np.ndarray:

@@ -1,26 +1,41 @@
 """Placing a scoring on a recording's epochs, by time."""
 
+from typing import Any
+
 import numpy as np
 
 from sleepjax.core.errors import InputError, warn
 from sleepjax.core.hypnogram import Hypnogram
 from sleepjax.core.recording import Recording
 from sleepjax.core.stages import EPOCH_S, UNSCORED
+from sleepjax.io.recordings.read import read_recording
 from sleepjax.io.scoring.clock import DAY_S, has_date, known_start
+from sleepjax.io.scoring.memory import for_recording
+from sleepjax.io.scoring.read import read_scoring
 
 
-def align(hypnogram: Hypnogram, recording: Recording) -> np.ndarray:
+def align(hypnogram: Any, recording: Any) -> np.ndarray:
     """The stage of each of a recording's epochs.
 
     An epoch takes the stage that covers most of it, so the scoring may start at any time and have
     pages of any length. Clock times are compared where both have them. Lengths that disagree give
     a warning with both, and a scoring that lies wholly outside the recording is refused.
 
+    Parameters
+    ----------
+    hypnogram : Hypnogram or other scoring
+        The scorer's stages, as anything that :func:`~sleepjax.read_scoring` takes.
+    recording : Recording or other recording
+        The night, as anything that :func:`~sleepjax.read_recording` takes; an array as
+        ``(array, rate)``. Only its start and its length matter.
+
     Returns
     -------
     ndarray of int8, shape (recording.n_epochs,)
         Indices into ``hypnogram.class_names``; -1 is unscored.
     """
+    hypnogram = read_scoring(for_recording(hypnogram, recording))
+    recording = recording if isinstance(recording, Recording) else read_recording(recording)
     return on_epochs(hypnogram, first_onset_s(hypnogram, recording), recording.n_epochs)
 
 

@@ -103,21 +103,32 @@ def lights(label: str) -> bool | None:
     return marker[2] in ("on", "an", "allumee") if marker else None
 
 
+def merged_class(label: str) -> str:
+    """The merged class that ``label`` names, such as ``"NREM"``; or empty."""
+    return words.MERGED.get(key(label).removeprefix("sleep stage ").replace(" ", ""), "")
+
+
 def parse_codes(codes: Codes) -> dict[str, int]:
     """Turn what the user gave as ``codes`` into a legend."""
-    if codes is None:
-        return {}
-    pairs: list[Any]
-    if isinstance(codes, Mapping):
-        pairs = list(codes.items())
-    elif not isinstance(codes, str) or not re.search("[=:]", codes):
-        pairs = list(choose("scheme of codes", str(codes).strip().lower(), CODES).items())
-    else:
-        items = [item for item in re.split("[,;]", codes) if item.strip()]
-        pairs = [item.rsplit("=" if "=" in item else ":", 1) for item in items]
-    legend: dict[str, int] = {}
+    return legend_of(pairs_of(codes))
+
+
+def pairs_of(codes: Codes) -> list[Any]:
+    """Each code with its meaning, as the user wrote them."""
+    if codes is None or isinstance(codes, Mapping):
+        return list((codes or {}).items())
+    if not isinstance(codes, str) or not re.search("[=:]", codes):
+        return list(choose("scheme of codes", str(codes).strip().lower(), CODES).items())
+    items = [item for item in re.split("[,;]", codes) if item.strip()]
+    pairs = [item.rsplit("=" if "=" in item else ":", 1) for item in items]
     for pair in pairs:
         require(len(pair) == 2, f"--codes: {pair[0]!r} is not a pair such as 0=W.")
+    return pairs
+
+
+def legend_of(pairs: list[Any]) -> dict[str, int]:
+    legend: dict[str, int] = {}
+    for pair in pairs:
         stage = _target(pair[1])
         require(
             legend.setdefault(key(pair[0]), stage) == stage,
@@ -159,6 +170,8 @@ def unknown_label(where: str, label: str, legend: Legend) -> InputError:
         return InputError(
             f"{where}: {label[:60]!r} is no known sleep stage. Correct it, or say what it means, "
             f'as in --codes "{shown}=N2" or --codes "{shown}=unscored".'
+            + " If the scoring's stages are merged, give --classes."
+            * bool(merged_class(label))
         )
     cause = (
         f"the code {label} is not among the codes in use ({', '.join(legend)})"

@@ -1,12 +1,18 @@
 """Telling a scoring file's format from its content."""
 
+import contextlib
+import dataclasses
 import re
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from sleepjax.core.errors import InputError, require, warn
 from sleepjax.core.hypnogram import Hypnogram
+from sleepjax.core.stages import STAGE_NAMES, STAGES_OF, Classes, merged_names
 from sleepjax.io.recordings.edf import is_edf
+from sleepjax.io.recordings.epochs import is_mne_epochs
+from sleepjax.io.recordings.frames import is_pandas
+from sleepjax.io.recordings.memory import is_path
 from sleepjax.io.scoring import (
     alice,
     bids,
@@ -23,9 +29,11 @@ from sleepjax.io.scoring import (
     wonambi,
     zurich,
 )
-from sleepjax.io.scoring.codes import Codes, parse_codes
+from sleepjax.io.scoring.codes import Codes, legend_of, merged_class, pairs_of
 from sleepjax.io.scoring.markup import json_details, json_rows, parse_json, parse_xml
+from sleepjax.io.scoring.memory import is_timed, read_list, read_timed
 from sleepjax.io.scoring.options import Options
+from sleepjax.io.scoring.values import doubt_numbers
 from sleepjax.io.text import decode, is_utf8, read_bytes, split_rows
 
 _REFUSED = {
@@ -38,25 +46,33 @@ _REFUSED = {
 
 
 def read_scoring(
-    path: str | Path,
+    path: Any,
     *,
     codes: Codes = None,
     column: str | None = None,
     epoch_length_s: float | None = None,
     times: Literal["onsets", "ends"] | None = None,
     encoding: str | None = None,
+    classes: Classes = None,
 ) -> Hypnogram:
-    """Read the sleep stages in a scoring file, whose format is told from its content.
+    """Read the sleep stages in a scoring: a file of any format, or stages in memory.
 
     Parameters
     ----------
-    path : str or Path
-        EDF+ annotations; NSRR, Profusion, Wonambi or Alice XML; BIDS events; an export of
-        Noxturnal, RemLogic, Domino, Luna, Visbrain or ScoringHero; Dreem's JSON or HDF5; DREAMS or
-        Zurich text; an Excel workbook; or any list or table of stages.
+    path : path, array, Series, DataFrame, mne.Annotations, mne.io.Raw, mne.Epochs or Hypnogram
+        A file's format is told from its content: EDF+ annotations; NSRR, Profusion, Wonambi or
+        Alice XML; BIDS events; an export of Noxturnal, RemLogic, Domino, Luna, Visbrain or
+        ScoringHero; Dreem's JSON or HDF5; DREAMS or Zurich text; an Excel workbook; or any list or
+        table of stages.
+
+        An array, shape (n_epochs,), holds the names of stages, merged ones included, or 0 to 4
+        for W, N1, N2, N3 and REM; -1 or NaN is unscored. A DataFrame is read as its CSV file would
+        be, a ``Raw`` by its annotations, and ``Epochs`` by their events. A ``Hypnogram`` is
+        returned as it is. Every function that takes a scoring takes all of these.
     codes : str or mapping, optional
         What integers, or labels unknown to sleepjax, mean: a name in :data:`CODES`, text such as
-        ``"0=W,1=REM,2=N1"``, or a mapping. A file of bare integers needs it.
+        ``"0=W,1=REM,2=N1"``, or a mapping. A file of bare integers needs it, and so do
+        integers in memory that are not numbered as above.
     column : str, optional
         The column to read, in a table that has several scorings or only a model's: its heading,
         or its number from 1 if there is no header. In Wonambi's XML, the rater.
@@ -66,6 +82,9 @@ def read_scoring(
         Whether a table's one column of times says when each row begins, or when it ends.
     encoding : str, optional
         The code page of text that is not Unicode, such as ``"cp1251"``.
+    classes : {5, 4, 3, 2}, optional
+        Merge the stages, as :meth:`Hypnogram.merge_stages` does. A file or a table may then hold
+        merged stages itself, such as a wearable's Light and Deep.
 
     Returns
     -------
@@ -77,21 +96,78 @@ def read_scoring(
     ------
     InputError
         If the file is damaged, ambiguous, beyond a limit, or holds no stages.
+
+    Examples
+    --------
+    >>> len(sj.read_scoring("night-scoring.edf"))
+    12
+    >>> sj.read_scoring([0, 1, 2, 3, 4, 5], codes="nsrr").labels
+    ['W', 'N1', 'N2', 'N3', 'N3', 'REM']
     """
+    source = path.iloc[:, 0] if is_pandas(path) and path.shape[1:] == (1,) else path
     options = Options(
-        legend=parse_codes(codes),
-        column=column,
-        epoch_s=epoch_length_s,
-        times=times,
-        encoding=encoding,
+        legend={}, column=column, epoch_s=epoch_length_s, times=times, encoding=encoding
     )
-    night = _read(Path(path), options)
+    if not (is_timed(source) or _is_table(source)) or is_mne_epochs(source):
+        return read_list(source, codes, epoch_length_s).merge_stages(classes)
+    stand_ins = _stand_ins(classes)
+    pairs = [(code, stand_ins.get(merged_class(str(to)), to)) for code, to in pairs_of(codes)]
+    options = dataclasses.replace(options, legend=legend_of(pairs))
+    try:
+        night = _read_any(source, options)
+    except InputError as error:
+        night = _read_again(source, options, stand_ins, error)
     if epoch_length_s and abs(night.epoch_s - epoch_length_s) > 1e-3:
         warn(
-            f"{path} has epochs of {night.epoch_s:g} s by its own account, which was used, and "
-            f"not of {epoch_length_s:g} s as in --epoch-length."
+            f"{night.name} has epochs of {night.epoch_s:g} s by its own account, which was used, "
+            f"and not of {epoch_length_s:g} s as in --epoch-length."
         )
-    return night
+    return night if classes is None else night.merge_stages(classes)
+
+
+def _is_table(source: Any) -> bool:
+    return is_pandas(source) and source.ndim == 2
+
+
+def _stand_ins(classes: Classes) -> dict[str, str]:
+    """For each merged class that lies within one of ``classes``, a stage to read it as."""
+    wanted = [set(STAGES_OF.get(name, ())) for name in merged_names(classes or STAGE_NAMES)]
+    return {
+        name: held[0]
+        for name, held in STAGES_OF.items()
+        if classes and name not in STAGE_NAMES and any(set(held) <= own for own in wanted)
+    }
+
+
+def _read_again(
+    source: Any, options: Options, stand_ins: dict[str, str], error: InputError
+) -> Hypnogram:
+    """Try with the words for merged stages, and a table in memory with our own numbers.
+
+    They are a second resort since any legend changes how other labels are read.
+    """
+    spellings = ("{}", "{} sleep", "sleep stage {}")
+    pairs = [(form.format(name), to) for name, to in stand_ins.items() for form in spellings]
+    is_numbered = _is_table(source) and not options.legend
+    legend = {**legend_of(pairs + pairs_of("yasa" if is_numbered else None)), **options.legend}
+    if legend != options.legend:
+        with contextlib.suppress(InputError):
+            night = _read_any(source, dataclasses.replace(options, legend=legend))
+            if is_numbered and not stand_ins:
+                doubt_numbers(night.stages, night.name)
+            return night
+    raise error
+
+
+def _read_any(source: Any, options: Options) -> Hypnogram:
+    if is_path(source):
+        return _read(Path(source), options)
+    if not _is_table(source):
+        return read_timed(source, options)
+    is_named = any(source.index.names)
+    has_times = is_named or source.index.dtype.kind in "mM"
+    text = source.to_csv(index=has_times, index_label=None if is_named or not has_times else "time")
+    return table.read(split_rows(text, "DataFrame", ","), "DataFrame", options)
 
 
 def _read(path: Path, options: Options) -> Hypnogram:

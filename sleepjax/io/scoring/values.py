@@ -1,6 +1,6 @@
 """What the items of an array of stages mean: numbers or names, of stages or of merged ones."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -20,16 +20,12 @@ from sleepjax.io.scoring.codes import (
     is_no_stage,
     is_number,
     key,
-    parse_codes,
+    legend_of,
+    merged_class,
+    pairs_of,
     stages_of,
 )
 
-_MERGED_WORDS = {
-    **dict.fromkeys(("light", "lightsleep", "n1n2", "n12"), "Light"),
-    **dict.fromkeys(("deep", "deepsleep"), "Deep"),
-    **dict.fromkeys(("nrem", "nremsleep", "nonrem", "nonremsleep"), "NREM"),
-    **dict.fromkeys(("sleep", "asleep"), "Sleep"),
-}
 _LONG = 480
 """So many scored epochs, four hours, hardly ever lack wake or REM."""
 
@@ -44,6 +40,12 @@ def decode_stages(
     """
     labels, rows = np.unique(_texts(values, name), return_inverse=True)
     distinct: list[str] = labels.tolist()
+    require(
+        codes is not None
+        or class_names is not None
+        or not isinstance(np.ravel(values)[0], bool | np.bool_),
+        f'{name} holds True and False. Say what they mean, as in codes={{0: "W", 1: "Sleep"}}.',
+    )
     names = None if class_names is None else _checked(class_names)
     meanings = _meanings(distinct, codes, names or STAGE_NAMES)
     if unknown := [label for label in distinct if label not in meanings]:
@@ -53,7 +55,7 @@ def decode_stages(
     homes = {meaning: _home(meaning, names, name) for meaning in found}
     stages = np.array([homes.get(meanings[label], UNSCORED) for label in distinct], np.int8)[rows]
     if codes is None and class_names is None and any(map(_is_code, distinct)):
-        _doubt_numbers(stages, name)
+        doubt_numbers(stages, name)
     return stages, names
 
 
@@ -109,12 +111,9 @@ def _checked(class_names: Classes) -> tuple[str, ...]:
 def _meanings(labels: list[str], codes: Codes, names: tuple[str, ...]) -> dict[str, str]:
     """The name of the stage or class of each label that has one; empty for unscored."""
     by_key = {key(own): own for own in names if own not in STAGES_OF}
-    if isinstance(codes, Mapping):
-        merged = {code: _merged(str(meaning)) for code, meaning in codes.items()}
-        by_key |= {key(code): meaning for code, meaning in merged.items() if meaning}
-        legend = parse_codes({code: codes[code] for code in codes if not merged[code]})
-    else:
-        legend = parse_codes(codes)
+    pairs = pairs_of(codes)
+    by_key |= {key(code): own for code, to in pairs if (own := merged_class(str(to)))}
+    legend = legend_of([pair for pair in pairs if not merged_class(str(pair[1]))])
     stages = {label: (*STAGE_NAMES, "")[i] for label, i in stages_of(labels, legend).items()}
     if codes is None and all(is_number(label) or not stages.get(label) for label in labels):
         by_key |= {str(i): own for i, own in enumerate(names)} | {"-2": ""}
@@ -122,15 +121,11 @@ def _meanings(labels: list[str], codes: Codes, names: tuple[str, ...]) -> dict[s
     for label in labels:
         if key(label) in by_key:
             meanings[label] = by_key[key(label)]
-        elif label in stages or _merged(label):
-            meanings[label] = stages.get(label, _merged(label))
+        elif label in stages or merged_class(label):
+            meanings[label] = stages.get(label, merged_class(label))
         elif is_no_stage(label) or key(label) == "-1":
             meanings[label] = ""
     return meanings
-
-
-def _merged(label: str) -> str:
-    return _MERGED_WORDS.get(key(label).replace(" ", ""), "")
 
 
 def _scheme(found: set[str], name: str) -> tuple[str, ...]:
@@ -173,7 +168,7 @@ def _unknown(
     )
 
 
-def _doubt_numbers(stages: np.ndarray, name: str) -> None:
+def doubt_numbers(stages: np.ndarray, name: str) -> None:
     """Warn of bare numbers that look as if they counted from 1, or stood for merged stages."""
     scored = stages[stages != UNSCORED]
     found = np.unique(scored).tolist()

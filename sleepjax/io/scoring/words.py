@@ -31,6 +31,17 @@ _STAGES = {
     Stage.UNSCORED: "? unscored uns notscored unstaged nostage movementtime mt",
 }
 STAGES = {word: stage for stage, words in _STAGES.items() for word in _words(words)}
+MERGED = {
+    word: name
+    for name, words in {
+        "Light": "light lightsleep n1n2 n12",
+        "Deep": "deep deepsleep",
+        "NREM": "nrem nremsleep nonrem nonremsleep",
+        "Sleep": "sleep asleep",
+    }.items()
+    for word in words.split()
+}
+"""The merged classes, by their words without spaces."""
 NO_STAGE = _any(
     "a art artefact artifact artefakt artifakt artefacto artefatto артефакт アーチファクト m mvt "
     "move movement mouve mouvement bewegung движение 体動 u unknown unknownstage undefined "

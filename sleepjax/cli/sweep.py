@@ -87,7 +87,7 @@ def sweep(
     devices
         Use only this many devices.
     parallel
-        batch is data parallel; models runs a setting's folds and seeds side by side.
+        batch is data parallel; models runs folds, seeds and settings side by side.
     models_per_device
         Train up to this many folds or seeds at once on each device, as one program.
     quiet

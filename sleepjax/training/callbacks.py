@@ -1,5 +1,6 @@
 """Following a run from outside: what a callback is told, and one that writes TensorBoard logs."""
 
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -48,6 +49,7 @@ class Event:
 
 
 Callback = Callable[[Event], object]
+_one_at_a_time = threading.RLock()
 
 
 def as_callbacks(callbacks: Callback | Sequence[Callback] | None) -> tuple[Callback, ...]:
@@ -84,8 +86,9 @@ class Teller:
 
     def _tell(self, kind: Any, phase: str, step: int, metrics: Mapping[str, float]) -> None:
         which: Any = {"model": self.name or "model", "seed": self.seed, "fold": self.fold}
-        for callback in self.callbacks:
-            callback(Event(kind=kind, phase=phase, step=step, metrics=dict(metrics), **which))
+        with _one_at_a_time:
+            for callback in self.callbacks:
+                callback(Event(kind=kind, phase=phase, step=step, metrics=dict(metrics), **which))
 
 
 class TensorBoard:

@@ -39,16 +39,22 @@ def place(runtime: Runtime, models: Sequence[_T]) -> tuple["Placement", list[Seq
     return placement, [models[first : first + width] for first in range(0, len(models), width)]
 
 
+def device_numbers(runtime: Runtime) -> tuple[int, ...]:
+    """The places of the devices to use among all that there are."""
+    given, count = runtime.devices, len(jax.devices())
+    numbers = tuple(given) if isinstance(given, Sequence) else tuple(range(given or count))
+    require(max(numbers) < count, f"Asked for {given} devices, but JAX finds {count}.")
+    require(
+        numbers == tuple(range(count)) or _one_host(),
+        "A run on several hosts uses all their devices. Leave out --devices.",
+    )
+    return numbers
+
+
 def chosen_devices(runtime: Runtime) -> tuple[Any, ...]:
     """The devices to use, host after host."""
     devices = sorted(jax.devices(), key=lambda device: device.process_index)
-    count = runtime.devices or len(devices)
-    require(count <= len(devices), f"Asked for {count} devices, but JAX finds {len(devices)}.")
-    require(
-        count == len(devices) or _one_host(),
-        "A run on several hosts uses all their devices. Leave out --devices.",
-    )
-    return tuple(devices[:count])
+    return tuple(devices[number] for number in device_numbers(runtime))
 
 
 def find_machine(runtime: Runtime) -> Machine:

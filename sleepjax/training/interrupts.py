@@ -1,11 +1,16 @@
 """Turning a scheduler's SIGTERM, or Ctrl-C, into a request to save and stop."""
 
+import contextlib
 import signal
 import threading
+from collections.abc import Iterator
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any, Self
 
 from sleepjax.core.errors import Interrupted
+
+_heeded: ContextVar["StopRequest | None"] = ContextVar("stop", default=None)
 
 
 class StopRequest:
@@ -16,9 +21,27 @@ class StopRequest:
     """
 
     def __init__(self, listen: bool) -> None:
-        self.signal = 0
+        self._signal, self._outer = 0, _heeded.get()
         self._listen = listen and threading.current_thread() is threading.main_thread()
         self._handlers: dict[int, Any] = {}
+
+    @property
+    def signal(self) -> int:
+        """The number of the signal that asked to stop, or 0."""
+        return self._signal or (self._outer.signal if self._outer else 0)
+
+    def ask(self, number: int) -> None:
+        """Ask to stop, as that signal would, unless one has come."""
+        self._signal = self._signal or number
+
+    @contextlib.contextmanager
+    def heeded(self) -> Iterator[None]:
+        """In another thread, which gets no signals: requests made in this block follow this one."""
+        token = _heeded.set(self)
+        try:
+            yield
+        finally:
+            _heeded.reset(token)
 
     def __enter__(self) -> Self:
         for number in (signal.SIGTERM, signal.SIGINT) if self._listen else ():
@@ -40,7 +63,7 @@ class StopRequest:
             raise Interrupted("Stopped by SIGTERM, after a checkpoint. The same command resumes.")
 
     def _note(self, number: int, _: FrameType | None) -> None:
-        self.signal = number
+        self.ask(number)
         self._restore()
 
     def _restore(self) -> None:

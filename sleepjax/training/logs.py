@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import sys
+import threading
 import time
 from pathlib import Path
 from typing import Any, Self
@@ -47,7 +48,7 @@ def append_log(folder: Path, record: Record) -> None:
 def say(message: str, show: bool) -> None:
     """Print a line of progress, on the first host alone."""
     if show and is_leader():
-        print(message, file=sys.stderr, flush=True)
+        print(f"{message}\n", end="", file=sys.stderr, flush=True)  # Whole, among threads too.
 
 
 class ProgressBar:
@@ -57,6 +58,7 @@ class ProgressBar:
         self._title, self._total, self._show = title, total, show and is_leader()
         self._console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
         self._live = self._show and self._console.is_terminal and not self._console.is_jupyter
+        self._live &= threading.current_thread() is threading.main_thread()  # Bars would collide.
         self._bar = Progress(
             TextColumn("{task.description}", markup=False),
             BarColumn(),

@@ -1,5 +1,6 @@
 """Where and how a run is carried out. Nothing here changes its result beyond rounding."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -13,12 +14,13 @@ class Runtime:
 
     Attributes
     ----------
-    devices : int or None
-        How many devices to use; all by default.
+    devices : int, tuple of int or None
+        How many devices to use, or their numbers from 0; all by default.
     parallel : {"auto", "batch", "models"}
         Data parallel, with each batch split over the devices; or side by side, with folds, seeds
         or people of its own on each device. ``"auto"`` is the second on one host, if there are at
-        least as many models as devices or ``models_per_device`` is above 1.
+        least as many models as devices or ``models_per_device`` is above 1. Unless it is
+        ``"batch"``, a sweep's settings divide the devices that one of them would not fill.
     models_per_device : int
         The most models that one device trains at once, as one program.
     store_on_device : bool or None
@@ -42,7 +44,7 @@ class Runtime:
     >>> run = sj.train("store", method="erm", network="features", runtime=runtime)
     """
 
-    devices: int | None = None
+    devices: int | tuple[int, ...] | None = None
     parallel: Literal["auto", "batch", "models"] = "auto"
     models_per_device: int = 1
     store_on_device: bool | None = None
@@ -53,7 +55,13 @@ class Runtime:
     profile: Path | None = None
 
     def __post_init__(self) -> None:
-        for name in ("devices", "models_per_device", "steps_per_dispatch", "log_every"):
+        counts = ["models_per_device", "steps_per_dispatch", "log_every"]
+        if isinstance(own := self.devices, Sequence):
+            is_set = all(isinstance(n, int) and n >= 0 for n in own) and len(set(own)) == len(own)
+            require(own and is_set, f"devices must be a count, or distinct numbers; got {own}.")
+        else:
+            counts.append("devices")
+        for name in counts:
             value = getattr(self, name)
             require(value is None or value > 0, f"{name} must be at least 1, got {value}.")
         require(

@@ -1,5 +1,6 @@
 """Cross-validating several methods, seeds and values of options in one call."""
 
+import functools
 import hashlib
 import itertools
 import re
@@ -21,8 +22,10 @@ from sleepjax.training.config import RunConfig, make_run_config
 from sleepjax.training.devices import find_machine
 from sleepjax.training.logs import say
 from sleepjax.training.options import Config, Folds, read_config
+from sleepjax.training.results import Run
 from sleepjax.training.run import seed_folders, train_models
 from sleepjax.training.runtime import Runtime
+from sleepjax.training.sharing import run_all, shares
 from sleepjax.training.sweep_table import INDEX, METRICS, Sweep, write_index, write_table
 
 _FOLDS = 5
@@ -51,8 +54,8 @@ def sweep(
 ) -> Sweep:
     """Cross-validate every method with every combination of values, and compare them in a table.
 
-    Each such setting is one compiled program, whose folds and seeds share the devices. Every
-    setting is checked before the first is trained.
+    Each such setting is one compiled program, whose folds and seeds share the devices. If they are
+    too few to fill them, several settings run at once. All are checked before any is trained.
 
     Parameters
     ----------
@@ -113,21 +116,24 @@ def sweep(
         index = {"settings": settings, "seeds": seeds, "metric": metric, "baseline": baseline}
         _claim(path, overwrite, index)
 
-    first = next(iter(planned.values()))[1].plan.architecture
-    say(find_machine(runtime).describe(first.config.precision), runtime.progress)
+    first = next(iter(planned.values()))[1]
+    say(find_machine(runtime).describe(first.plan.architecture.config.precision), runtime.progress)
     kinds = {setting["method"]: own.plan.method for setting, own in planned.values()}
     for key in flattened(read_config(config)):
         if without := [
             name for name, own in kinds.items() if not _is_for(key, own, kinds.values())
         ]:
             say(f"{key} is for the other methods, and not {', '.join(without)}.", runtime.progress)
-    runs = {}
-    for number, (name, (setting, own)) in enumerate(planned.items(), 1):
-        say(f"Setting {number} of {len(planned)}: {name}", runtime.progress)
-        paths = seed_folders(path and path / setting["folder"], seeds)
-        runs[name] = train_models(
-            own, paths, fold, overwrite, runtime, listeners, setting["folder"]
-        )
+
+    def train(number: int, name: str, own: Runtime) -> list[Run]:
+        say(f"Setting {number} of {len(planned)}: {name}", own.progress)
+        folder = settings[name]["folder"]
+        paths = seed_folders(path and path / folder, seeds)
+        return train_models(planned[name][1], paths, fold, overwrite, own, listeners, folder)
+
+    tasks = [functools.partial(train, number, name) for number, name in enumerate(planned, 1)]
+    models = len(seeds) * (len(first.splits) if fold is None else 1)
+    runs = dict(zip(planned, run_all(tasks, shares(runtime, len(tasks), models)), strict=True))
     result = Sweep(runs=runs, settings=settings, metric=metric, baseline=baseline, path=path)
     if path and hosts.is_leader():
         write_table(result, path)

@@ -1,0 +1,1 @@
+"""Training and prediction behind scikit-learn's interface."""

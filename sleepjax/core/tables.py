@@ -80,5 +80,6 @@ def _cell(value: object) -> str:
         number = float(value)
         if math.isnan(number):
             return "–"
-        return f"{number:.3g}" if 0 < abs(number) < 1e-3 else f"{number:,.3f}"
+        size = abs(number)
+        return format(number, ".3g" if 0 < size < 0.01 else ",.0f" if size >= 1000 else ".3f")
     return "–" if value is None else html.escape(str(value))

@@ -14,6 +14,7 @@ import numpy as np
 from sleepjax.core import EPOCH_S, STAGE_NAMES, Flag, Hypnodensity, Hypnogram
 from sleepjax.core.filtering import runs
 from sleepjax.core.hypnodensity import DOUBT
+from sleepjax.core.stages import merged_names
 from sleepjax.evaluation.agreement import agreement
 from sleepjax.evaluation.lights import Lights
 from sleepjax.evaluation.nights import Night, sleep_left_out_min, split_nights, total_statistics
@@ -104,6 +105,7 @@ def night_report(
         duration=timeline.clock(len(hypnodensity) * EPOCH_S, None),
         class_names=hypnodensity.class_names,
         scoring=scoring,
+        is_merged=hypnodensity.class_names in map(merged_names, (4, 3, 2)),
         headlines=HEADLINES,
         definitions=applicable(hypnodensity.class_names),
         flagged=_flagged(hypnodensity, start),

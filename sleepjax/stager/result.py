@@ -79,7 +79,7 @@ class StagedNight(Hypnodensity):
             stages, lights_off_s=nights[0].lights_off_s, lights_on_s=nights[-1].lights_on_s
         )
 
-    def with_lights(self, off: Moment = None, on: Moment = None) -> "StagedNight":
+    def with_lights(self, off: Moment = None, on: Moment = None) -> Self:
         """A copy whose statistics and report count only the time from ``off`` to ``on``.
 
         Parameters

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sleepjax import Hypnogram, Recording, StagedNight
+from sleepjax import Hypnogram, Recording, StagedNight, read_scoring
 from sleepjax.report.study import study_report
 from sleepjax.stager.summary import pooled_agreement, summarize, write_summary
 
@@ -63,12 +63,15 @@ def test_every_export_has_the_merged_classes(classes, yasa, tmp_path):
     assert all(levels[name] != name for name in night.class_names)
     texts = [note.text for note in edfio.read_edf(tmp_path / "night.edf").annotations]
     assert texts == [f"Sleep stage {'R' if name == 'REM' else name}" for name in labels]
+    for ending in ("csv", "tsv", "edf"):
+        assert read_scoring(tmp_path / f"night.{ending}", classes=classes).labels == labels
     assert list(night.to_annotations().description) == labels
 
 
 def test_the_page_shows_only_the_nights_own_classes():
     four, two = (NIGHT.merge_stages(classes).report(signal=False) for classes in (4, 2))
     assert "Time in light sleep" in four and "REM latency" in four and "Time in N2" not in four
+    assert "hypnogram --classes 4" in four
     assert "REM latency" not in two and '"keys":"123r5"' in two
     assert four.index(">REM</span>") < four.index(">Light</span>") < four.index(">Deep</span>")
 

@@ -11,6 +11,7 @@ import numpy as np
 from sleepjax.core import UNSCORED, Hypnodensity
 from sleepjax.core.errors import require
 from sleepjax.core.files import local_folder, write_json
+from sleepjax.data.cohorts import people_by_cohort
 from sleepjax.data.store import Store
 from sleepjax.evaluation.scores import Scores
 from sleepjax.io.exports.common import writing
@@ -26,7 +27,7 @@ def staged_scores(found: Predictions, store: Store) -> Scores:
     ``n_left_out`` scored epochs have no stage. If any epoch is rejected, ``every_epoch`` has the
     scores of the network's guesses for them all, which is how training counts.
     """
-    scores, nights = found.scores(), _nights(found, store)
+    scores, nights = _scores(found, store), _nights(found, store)
     if all(night.has_signal.all() for night in nights):
         return Scores(scores, n_left_out=0)
     has_stage = np.concatenate([night.has_stage for night in nights])
@@ -37,7 +38,7 @@ def staged_scores(found: Predictions, store: Store) -> Scores:
         y=np.where(has_stage, found.y, UNSCORED),
     )
     n_left_out = int(np.sum(staged.y != found.y))
-    return Scores(staged.scores(), n_left_out=n_left_out, every_epoch=scores)
+    return Scores(_scores(staged, store), n_left_out=n_left_out, every_epoch=scores)
 
 
 def remarks(metrics: Mapping[str, Any]) -> list[str]:
@@ -109,6 +110,11 @@ def write_evaluation(
         page = render("evaluation.html", title=title, metrics=metrics, remarks=remarks(metrics))
         scratch.write_text(page, encoding="utf-8")
     write_json(scores, metrics)
+
+
+def _scores(found: Predictions, store: Store) -> Scores:
+    each = {name: found.select(own).scores() for name, own in people_by_cohort(store).items()}
+    return Scores(found.scores(), cohorts=each) if each else found.scores()
 
 
 def _nights(found: Predictions, store: Store) -> list[Hypnodensity]:

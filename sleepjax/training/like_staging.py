@@ -6,7 +6,9 @@ import numpy as np
 
 from sleepjax.core import NO_SIGNAL
 from sleepjax.core.config import to_dict
+from sleepjax.core.errors import require
 from sleepjax.core.filtering import bridge, resample
+from sleepjax.data.cohorts import Stores, join, open_cohorts
 from sleepjax.data.front_end import model_preprocess
 from sleepjax.data.preprocess import PRESETS, Preprocess, resolve_preprocess
 from sleepjax.data.quality import sound_epochs
@@ -15,6 +17,17 @@ from sleepjax.inference.ensemble import Model, members_of
 
 _MOST_GAIN = 10.0
 """A band that the store holds more weakly than this is taken to be lost."""
+
+
+def as_one(stores: Stores) -> Store:
+    """One store, or several as cohorts of one. A model reads all of its nights in one way."""
+    cohorts = open_cohorts(stores)
+    each = [to_dict(store.preprocessing) for store in cohorts.values()]
+    require(
+        all(own == each[0] for own in each),
+        f"The stores {', '.join(cohorts)} were preprocessed differently. Give them one at a time.",
+    )
+    return join(cohorts)
 
 
 def as_staged(model: Model, store: Store) -> tuple[Store, list[str]]:

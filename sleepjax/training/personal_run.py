@@ -6,7 +6,7 @@ from typing import Any
 from sleepjax.core.config import to_dict
 from sleepjax.core.errors import require
 from sleepjax.core.stages import Classes
-from sleepjax.data.store import Store
+from sleepjax.data.cohorts import Stores
 from sleepjax.inference.cohorts import store_names, warn_if_seen
 from sleepjax.inference.compiler import predicting_on
 from sleepjax.methods.base import Method
@@ -18,6 +18,7 @@ from sleepjax.training.devices import chosen_devices
 from sleepjax.training.folder import RunFolder, saved_config
 from sleepjax.training.hosts import failing_together
 from sleepjax.training.legacy import PRESETS, begun_with
+from sleepjax.training.like_staging import as_one
 from sleepjax.training.options import Config
 from sleepjax.training.personal_options import read_personalization
 from sleepjax.training.personalize import adapt_parts, divide
@@ -28,7 +29,7 @@ from sleepjax.training.runtime import Runtime
 @failing_together()
 def adapt(
     model: ModelLike,
-    store: Store | str | Path,
+    store: Stores,
     method: str | Method | None = None,
     *,
     out: str | Path,
@@ -51,7 +52,7 @@ def adapt(
     model : str, path, Stager, Run, TrainedModel or Ensemble
         Anything that :func:`~sleepjax.pretrained.load_model` takes, such as ``"default"``. It is
         never changed. An ensemble's models are adapted one by one.
-    store : Store or path
+    store : Store or path, or a list or mapping of several cohorts
         The new nights. Any labels serve only for the scores.
     method : str or Method, optional
         ``"auto"`` by default, or ``"monge"``, ``"bn"``, ``"sf-uida"``, ``"cpc-adapt"``,
@@ -97,7 +98,7 @@ def adapt(
         or not Path(model).resolve().is_relative_to(Path(out).resolve()),
         f"The source model {model} is in {out}, where it could be replaced. Give another --out.",
     )
-    model, given = load_model(model), Store.open(store)
+    model, given = load_model(model), as_one(store)
     flags: dict[str, Any] = {"preset": preset, "seed": seed, "group": group, "nightly": nightly}
     own = read_personalization(model, method, config, classes=classes, **flags)
     assert own.method is not None

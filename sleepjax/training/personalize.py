@@ -10,6 +10,7 @@ from typing import Any
 from sleepjax.core.config import to_dict
 from sleepjax.core.errors import require, warn
 from sleepjax.core.stages import Classes, is_sound
+from sleepjax.data.cohorts import Stores
 from sleepjax.data.store import Store
 from sleepjax.evaluation.scores import Scores
 from sleepjax.inference.cohorts import store_names, warn_if_seen
@@ -25,7 +26,7 @@ from sleepjax.pretrained.loading import ModelLike, load_model
 from sleepjax.training.classes import in_classes_of, predictions, scored_classes
 from sleepjax.training.devices import chosen_devices, place
 from sleepjax.training.evaluated import claim, staged_scores, write_evaluation
-from sleepjax.training.like_staging import as_staged
+from sleepjax.training.like_staging import as_one, as_staged
 from sleepjax.training.options import Config
 from sleepjax.training.personal_options import personal_method, read_personalization
 from sleepjax.training.runtime import Runtime
@@ -73,7 +74,7 @@ class Personalized:
 
 def personalize(
     model: ModelLike,
-    store: Store | str | Path,
+    store: Stores,
     method: str | Method | None = None,
     *,
     preset: str | None = None,
@@ -93,7 +94,7 @@ def personalize(
     model : str, path, Stager, Run, TrainedModel or Ensemble
         Anything that :func:`~sleepjax.pretrained.load_model` takes, such as ``"default"``. It is
         never changed. An ensemble's models are adapted one by one.
-    store : Store or path
+    store : Store or path, or a list or mapping of several cohorts
         The new nights. Any labels are withheld.
     method : str or Method, optional
         ``"auto"`` by default, or ``"monge"``, ``"bn"``, ``"sf-uida"``, ``"cpc-adapt"``,
@@ -126,7 +127,7 @@ def personalize(
     >>> adapted["ST704"].model.save("ST704")
     """
     model = load_model(model)
-    store = model.input_from(in_classes_of(model, Store.open(store)))
+    store = model.input_from(in_classes_of(model, as_one(store)))
     given: dict[str, Any] = {"preset": preset, "seed": seed, "group": group, "nightly": nightly}
     own = read_personalization(model, method, config, **given)
     assert own.method is not None
@@ -138,7 +139,7 @@ def personalize(
 
 def evaluate(
     model: ModelLike,
-    store: Store | str | Path,
+    store: Stores,
     adapt: str | Method | None = None,
     *,
     preset: str | None = None,
@@ -161,8 +162,8 @@ def evaluate(
     model : str, path, Stager, Run, TrainedModel or Ensemble
         Anything that :func:`~sleepjax.pretrained.load_model` takes, such as ``"default"``. It is
         never changed. An ensemble's models are adapted one by one.
-    store : Store or path
-        The scored nights.
+    store : Store or path, or a list or mapping of several cohorts
+        The scored nights. Each of several cohorts gets its own scores, under ``cohorts``.
     adapt : str or Method, optional
         A method of :func:`~sleepjax.personalize`, or ``"none"`` to score the model as it is.
     preset : {"small", "paper"}, optional
@@ -209,7 +210,7 @@ def evaluate(
     """
     folder = None if out is None else claim(out, overwrite)
     name = str(model) if isinstance(model, str | Path) else "Model"
-    model, given = load_model(model), Store.open(store)
+    model, given = load_model(model), as_one(store)
     require(
         given.is_labelled,
         f"{given.name} has no scored epoch. Prepare it with its scoring files, or use sleepjax "

@@ -84,3 +84,16 @@ def test_predictions_of_the_last_release_have_no_class_names_and_still_score(tar
     found = Predictions.of(target, np.eye(5, dtype="f4")[target.y])
     np.savez(tmp_path / "old.npz", **{k: v for k, v in vars(found).items() if k != "class_names"})
     assert Predictions.load(tmp_path / "old.npz").scores() == found.scores(target.spec.class_names)
+
+
+def test_several_stores_are_scored_together_and_each_as_it_is_alone(
+    model, target, tiny_store, tmp_path
+):
+    stores = {"clinic": target, "home": tiny_store.select(["p0"])}
+    together = sj.evaluate(model, stores, "monge", classes=4, out=tmp_path / "scores")
+    run = sj.adapt(model, stores, "monge", classes=4, out=tmp_path / "run", runtime=QUIET)
+    for name, store in stores.items():
+        alone = sj.evaluate(model, store, "monge", classes=4)["confusion"]
+        assert together["cohorts"][name]["confusion"] == alone
+    assert run.metrics["confusion"] == together["confusion"]
+    assert "<th>clinic</th>" in (tmp_path / "scores" / "report.html").read_text()

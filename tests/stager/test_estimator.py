@@ -218,6 +218,8 @@ def test_a_mistake_is_refused_before_training(options, y, message):
 def test_other_columns_and_a_stager_of_unknown_classes_are_refused(fitted):
     with pytest.raises(sj.InputError, match="same order"):
         fitted.predict(X[list("bac")])
+    with pytest.raises(sj.InputError, match="Name them as subject_column"):
+        tiny().fit(X.assign(subject=1), Y)
     with pytest.raises(sj.InputError, match="not known to be sleep stages"):
         tiny(steps=1).fit(X[Y >= 0], Y[Y >= 0] + 1).to_stager()
 

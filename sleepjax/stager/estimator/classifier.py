@@ -199,7 +199,7 @@ class SleepClassifier(ClassifierMixin, BaseEstimator):
 
         self.model_, self.log_, self.classes_ = run.model, run.logs["model"], labels.classes
         self.n_features_in_ = rows.shape[1]
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if rows.names:
             self.feature_names_in_ = np.array(rows.names, object)
         if store.spec.is_waveform:

@@ -11,7 +11,7 @@ from sleepjax.core.errors import InputError, require
 from sleepjax.data.held import names_of
 from sleepjax.data.store import Store
 from sleepjax.io.recordings.epochs import event_names, is_mne_epochs
-from sleepjax.io.recordings.frames import is_pandas
+from sleepjax.io.recordings.frames import describes_rows, is_pandas
 from sleepjax.io.scoring.values import names_stages
 
 LONGEST_NIGHT = 2880
@@ -41,6 +41,14 @@ class Rows:
         elif is_pandas(x) and x.ndim == 2:
             table = x.assign(**{n: x.index.get_level_values(n) for n in _levels(x, wanted)})
             x = x.drop(columns=list(wanted.values()), errors="ignore").reset_index(drop=True)
+            strays = [
+                str(h) for h, t in x.dtypes.items() if t.kind not in "biuf" or describes_rows(h)
+            ]
+            require(
+                not strays,
+                f"The column(s) {', '.join(strays[:8])} of X would be taken for data. Name them as "
+                "subject_column, night_column or epoch_column, or drop them.",
+            )
         else:
             x = _array(x)
         known = {key: value for key, value in given.items() if value is not None}

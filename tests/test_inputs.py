@@ -12,6 +12,7 @@ import pytest
 import sleepjax as sj
 from sleepjax.cli.hypnogram import hypnogram
 from sleepjax.data.simulate import simulate_night
+from sleepjax.evaluation.inputs import as_recording
 from sleepjax.inference import Ensemble, TrainedModel, embed, export_model, predict, predict_nights
 from sleepjax.training.initial import initial_models
 from tests.nights import pages, write_edf
@@ -50,6 +51,11 @@ def store(file):
     return sj.prepare(file, file.with_name("store"), progress=False)
 
 
+@pytest.fixture(scope="module")
+def adapted(stager, file):
+    return stager.adapt(file).predict(file, scoring=STAGES)
+
+
 def epochs_of(raw):
     return mne.make_fixed_length_epochs(raw, 30, verbose="error")
 
@@ -74,14 +80,16 @@ RECORDINGS = {
 
 
 @pytest.mark.parametrize("form", RECORDINGS)
-def test_one_night_gets_the_same_stages_from_every_call(form, raw, stager, wanted, store, tmp_path):
+def test_one_night_gets_the_same_stages_from_every_call(
+    form, raw, stager, wanted, adapted, store, tmp_path
+):
     night, read = RECORDINGS[form](raw), wanted.recording
 
     def same(found, expected):
         np.testing.assert_allclose(found, expected, atol=2e-3)
 
     same(stager.predict(night).probabilities, wanted.probabilities)
-    same(stager.adapt(night).predict(night).logits, stager.adapt(read).predict(read).logits)
+    same(stager.adapt(night).predict(night).logits, adapted.logits)
     same(predict(stager, stager.inputs(night)[0]), wanted.logits)
     same(stager.read(night).data, read.data)
     same(sj.read_recording(night).data, read.data)
@@ -89,6 +97,7 @@ def test_one_night_gets_the_same_stages_from_every_call(form, raw, stager, wante
     same(sj.Store.from_arrays(night).x, store.x)
     same(sj.prepare(night, tmp_path / "store", progress=False).x, store.x)
     assert len(sj.io.recordings.list_channels(night)) == 1
+    same(as_recording(night).data, read.data)  # How the figures and reports read theirs.
     assert sj.io.scoring.align(STAGES, night).tolist() == STAGES
     sj.stage(night, tmp_path, model=stager, **QUIET)
     assert pd.read_csv(tmp_path / "night.csv")["stage"].tolist() == wanted.hypnogram.labels
@@ -107,9 +116,9 @@ def test_a_bare_array_takes_its_rate_as_an_argument(raw, stager, wanted, store, 
     assert study.nights[0]["counts"] == wanted.hypnogram.counts()
 
 
-def test_a_store_of_arrays_is_scored_as_its_night_is_staged(raw, stager):
+def test_a_store_of_arrays_is_scored_as_its_night_is_staged(raw, adapted):
     scores = sj.evaluate("default", sj.Store.from_arrays(raw))
-    staged = stager.adapt(raw).predict(raw, scoring=STAGES).agreement()
+    staged = adapted.agreement()
     assert (scores["confusion"], scores["unlike_staging"]) == (staged["confusion"], [])
 
 
@@ -177,7 +186,9 @@ def test_one_model_is_the_same_in_every_call(stager, store, file, wanted, tmp_pa
         assert {each.digest() for each in loaded} == {digest}
         np.testing.assert_array_equal(predict(model, store.path), logits)
         np.testing.assert_array_equal(*predict_nights(model, str(store.path)), logits)
-        assert len(embed(model, store.path)) == sj.evaluate(model, store.path)["n_epochs"] == N
+        assert (
+            len(embed(model, store.path)) == sj.evaluate(model, store.path, "none")["n_epochs"] == N
+        )
         study = sj.stage(file, tmp_path / str(i), model=model, **QUIET)
         assert study.nights[0]["counts"] == wanted.hypnogram.counts()
     assert list(sj.personalize(stager, store.path)) == list(store.subjects)
@@ -217,9 +228,15 @@ def test_merged_stages_sum_the_probabilities_and_merge_the_scoring(file, stager,
 def test_a_model_of_merged_stages_is_compared_with_an_ordinary_scoring(file, stager, tmp_path):
     spec = dataclasses.replace(stager.model.spec, class_names=("W", "Sleep"))
     model = TrainedModel.fresh(sj.networks.Architecture.named("features", spec, "small", TINY))
-    for i, (source, scoring) in enumerate([(file, file), (file.parent, ())]):
+    for i, (source, scoring) in enumerate([(file, file), (file.parent, ()), (file, STAGES)]):
         study = sj.stage(source, tmp_path / str(i), model=model, scoring=scoring, **QUIET)
         assert np.sum(study.agreement()["confusion"], 1).tolist() == [3, 9]
+
+
+def test_numbers_that_may_be_merged_already_are_refused(file, stager, tmp_path):
+    for call in (stager.predict, lambda *given, **named: sj.stage(*given, tmp_path, **named)):
+        with pytest.raises(sj.InputError, match="could be the five stages, or the classes"):
+            call(file, scoring=[0, 1, 2] * 4, classes=3)
 
 
 def test_a_file_of_merged_stages_is_read_once_the_classes_are_given(file, stager, tmp_path):

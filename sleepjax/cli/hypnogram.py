@@ -39,6 +39,7 @@ def hypnogram(
         Merge the stages into 4 (W, Light, Deep, REM), 3 (W, NREM, REM) or 2 (W, Sleep). The file
         may then hold such stages itself.
     """
+    from sleepjax.core import STAGE_NAMES
     from sleepjax.evaluation.sleep_statistics import definitions, sleep_statistics
     from sleepjax.io.scoring.clock import has_date
     from sleepjax.io.scoring.read import read_scoring
@@ -72,7 +73,10 @@ def hypnogram(
     print(f"{file}: {len(night)} epochs of {night.epoch_s:g} s{since}")
     print("  ".join(f"{name} {count}" for name, count in night.counts().items()), end="\n\n")
     transitions = statistics.pop("transitions")
+    merged_away = tuple(f"{n.lower()}_" for n in STAGE_NAMES if n not in night.class_names)
     for key, value in statistics.items():
+        if key.startswith(merged_away):
+            continue
         label, unit, definition = defined[key]
         print(f"{label:<25}{_figure(value):>7} {unit if value is not None else '':<5}{definition}")
     print("\nTransitions, from each row's stage to each column's")

@@ -20,6 +20,7 @@ class Recording:
     sfreq : float
         Samples a second.
     ch_names : tuple of str
+        The label of each channel, such as ``"C4-M1"``.
     start : datetime or None
         Clock time of the first sample, if the file gives one.
     name : str
@@ -28,6 +29,12 @@ class Recording:
         The unit that each channel was converted from, whether stated or assumed.
     notes : tuple of str
         What the reader chose or assumed, in sentences for the user.
+
+    Examples
+    --------
+    >>> night = sj.read_recording("night.edf")
+    >>> night.data.shape, night.sfreq, night.ch_names
+    ((36000, 1), 100.0, ('EEG Fpz-Cz',))
     """
 
     data: np.ndarray
@@ -53,6 +60,7 @@ class Recording:
 
     @property
     def duration_s(self) -> float:
+        """Its length in seconds, gaps included."""
         return len(self.data) / self.sfreq
 
     @property

@@ -12,6 +12,14 @@ class InputSpec:
 
     Attributes
     ----------
+    sfreq : float
+        The waveforms' sampling rate in Hz; 0 for feature vectors.
+    ch_names : tuple of str
+        The label of each channel of the waveforms.
+    feature_names : tuple of str
+        The name of each column of the feature vectors; empty for waveforms.
+    class_names : tuple of str
+        What the labels 0, 1, ... stand for: the five stages, merged ones, or others.
     normalized : bool
         Whether waveforms were scaled to about unit size. If not, they are in µV.
     """
@@ -31,6 +39,7 @@ class InputSpec:
 
     @property
     def is_waveform(self) -> bool:
+        """Whether an epoch is samples, and not a feature vector."""
         return not self.feature_names
 
     @property
@@ -42,6 +51,7 @@ class InputSpec:
 
     @property
     def n_classes(self) -> int:
+        """How many classes there are, not counting unscored."""
         return len(self.class_names)
 
     def __str__(self) -> str:

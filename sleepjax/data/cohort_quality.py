@@ -17,7 +17,7 @@ def describe_quality(store: Store) -> list[str]:
 
 
 def worst_nights(store: Store) -> dict[str, SignalQuality]:
-    """The nights whose signal is not good, by name, the most ruined first."""
+    """The nights whose signal is not good, by name, the worst first."""
     nights = {night.name: summarize_quality(store.flags[night.rows]) for night in store.nights}
     ranked = sorted(nights.items(), key=lambda item: -item[1].ruined)
     return {name: quality for name, quality in ranked if quality.grade != "good"}

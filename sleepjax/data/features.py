@@ -50,6 +50,7 @@ def compute_features(epochs: np.ndarray) -> np.ndarray:
 
     Examples
     --------
+    >>> from sleepjax.data import FEATURE_NAMES, compute_features
     >>> alpha = 20 * np.sin(2 * np.pi * 10 * np.arange(3000) / 100)
     >>> float(compute_features(alpha[None])[0, FEATURE_NAMES.index("sef95")])
     10.5

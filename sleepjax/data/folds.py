@@ -10,7 +10,22 @@ from sleepjax.core.errors import require
 
 @dataclass(frozen=True, kw_only=True)
 class Fold:
-    """The people of one fold. Nobody is in two of its sets."""
+    """The people of one fold. Nobody is in two of its sets.
+
+    Attributes
+    ----------
+    train : tuple of str
+        The subjects whose epochs enter the loss.
+    validation : tuple of str
+        Those on whom checkpoints are chosen, training stops early and probabilities are calibrated.
+    test : tuple of str
+        Those who are only scored.
+
+    Examples
+    --------
+    >>> sj.Fold(train=("ST700", "ST701"), validation=("ST702",), test=("ST703",)).test
+    ('ST703',)
+    """
 
     train: tuple[str, ...]
     validation: tuple[str, ...] = ()
@@ -23,7 +38,20 @@ class Fold:
 
 
 def deal_people(subjects: Iterable[str], n_folds: int) -> list[tuple[str, ...]]:
-    """Fold ``i`` tests on every ``n_folds``-th of the sorted people, starting at the i-th."""
+    """Split people into the test sets of a subject-wise cross-validation.
+
+    Parameters
+    ----------
+    subjects : iterable of str
+        Each person once.
+    n_folds : int
+        From 2 to the number of people.
+
+    Returns
+    -------
+    list of tuple of str
+        Fold ``i`` tests on every ``n_folds``-th of the sorted people, starting at the i-th.
+    """
     people = sorted(subjects)
     require(
         2 <= n_folds <= len(people),
@@ -44,11 +72,22 @@ def make_fold(
 
     Parameters
     ----------
+    subjects : iterable of str
+        All the people, those of ``test`` included.
+    test : sequence of str
+        The people to hold out for scoring.
     validation : int or float
         A number of people, or a share of them that comes to at least one. One scored person
         always stays for training.
     scored : iterable of str, optional
         The people who can be validated on; everybody by default.
+    seed : int
+        Seeds the draw.
+
+    Returns
+    -------
+    Fold
+        With everybody else in training.
     """
     rest = sorted(set(subjects) - set(test))
     candidates = rest if scored is None else sorted(set(rest) & set(scored))
@@ -63,5 +102,16 @@ def make_fold(
 
 
 def development_people(subjects: Iterable[str]) -> tuple[str, ...]:
-    """The 1st, 3rd, 5th… of the sorted people: the only ones whose labels shaped our presets."""
+    """Pick the development set: the only people whose labels shaped our presets.
+
+    Parameters
+    ----------
+    subjects : iterable of str
+        The people of a target cohort.
+
+    Returns
+    -------
+    tuple of str
+        The 1st, 3rd, 5th… of the sorted people.
+    """
     return tuple(sorted(subjects)[::2])

@@ -111,7 +111,7 @@ def _derive(store: Store, names: tuple[str, ...]) -> Store:
     require(
         len(found.ch_names) <= 1,
         f"{store.name} holds {found}, but the features are those of one EEG channel. "
-        "Prepare it with one --channel.",
+        "Prepare it with one --channel, or give channels to Store.from_arrays.",
     )
     x = np.zeros((len(store.x), len(names)), np.float32)
     for night in store.nights:

@@ -280,7 +280,7 @@ def _is_many(value: Any) -> bool:
 
 def _flat(values: Any, what: str) -> np.ndarray:
     if isinstance(values, np.ma.MaskedArray):
-        values = np.where(np.ma.getmaskarray(values), None, values.data)
+        values = np.where(np.ma.getmaskarray(values), np.array(None), values.data)
     try:
         array = np.asarray(values)
     except ValueError as error:

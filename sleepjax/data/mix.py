@@ -1,4 +1,4 @@
-"""Chances of drawing each window, such that the stages come in a wanted mix."""
+"""Chances of drawing each window, such that the stages come in wanted class proportions."""
 
 import numpy as np
 

@@ -119,8 +119,8 @@ def prepare(
         )
         night = _with_rate(source, sfreq)
         chosen = channels or read_recording(night, unit=unit).ch_names
-        how: dict[str, Any] = {"channels": chosen, "unit": unit, "codes": codes}
-        return Store.from_arrays([night], **how, preprocess=steps, out=out, overwrite=overwrite)
+        reading: dict[str, Any] = {"channels": chosen, "unit": unit, "codes": codes}
+        return Store.from_arrays([night], **reading, preprocess=steps, out=out, overwrite=overwrite)
     require(workers is None or workers >= 1, f"workers must be at least 1, got {workers}.")
     require(drop_last >= 0, f"drop_last must not be negative, got {drop_last}.")
     require((trim_wake_min or 0) >= 0, f"trim_wake_min must be 0 or more, got {trim_wake_min}.")

@@ -58,7 +58,7 @@ class Preprocess:
     Examples
     --------
     >>> eeg = np.random.default_rng(0).normal(0, 20, (256 * 95, 1))
-    >>> x, flags = Preprocess().apply(Recording(data=eeg, sfreq=256, ch_names=("C4-M1",)))
+    >>> x, flags = sj.data.Preprocess().apply(eeg, sfreq=256)
     >>> x.shape, flags.tolist()
     ((3, 3000, 1), [0, 0, 0])
     """

@@ -26,14 +26,14 @@ def combine_flags(flags: np.ndarray, ch_names: Sequence[str], any_eeg: bool = Fa
 def least_harmed(flags: np.ndarray) -> np.ndarray:
     """Which channels are in the best state in each epoch, from ``flags`` (n_channels, n_epochs).
 
-    A sound channel outranks a clipped one, and a clipped one a ruined one.
+    An artefact-free channel outranks a clipped one, and a clipped one a rejected one.
     """
     harm = (~is_sound(flags)).astype(int) + ((flags & NO_SIGNAL) != 0)
     return harm == harm.min(0)
 
 
 def sound_epochs(flags: np.ndarray) -> np.ndarray:
-    """The epochs that set a night's scale: the sound ones, or else those with any signal."""
+    """The epochs that set a night's scale: the artefact-free ones, or else any with a signal."""
     return is_sound(flags) if is_sound(flags).any() else (flags & NO_SIGNAL) == 0
 
 

@@ -58,6 +58,6 @@ def relate(values: np.ndarray, night: np.ndarray) -> np.ndarray:
 
 
 def relate_to_night(features: np.ndarray, flags: np.ndarray) -> np.ndarray:
-    """:func:`relate` for the 19 features of a whole night. Spoiled epochs do not describe it."""
+    """:func:`relate` for the 19 features of a whole night. Artefacts do not describe it."""
     values, sound = measures(features), sound_epochs(flags)
     return relate(values, values[sound] if sound.any() else values)

@@ -30,7 +30,19 @@ INDEX = "store.json"
 
 @dataclass(frozen=True, kw_only=True)
 class Night:
-    """One recording: rows ``start`` to ``stop`` of the store's arrays."""
+    """One recording's place in a store.
+
+    Attributes
+    ----------
+    name : str
+        Unique within the store; usually the stem of its file.
+    subject : str
+        Whose night it is. Folds split by this.
+    start, stop : int
+        Its first row in the store's arrays, and the one after its last.
+    notes : tuple of str
+        What was chosen or assumed in reading it.
+    """
 
     name: str
     subject: str
@@ -40,6 +52,7 @@ class Night:
 
     @property
     def rows(self) -> slice:
+        """Its rows, for indexing the store's arrays."""
         return slice(self.start, self.stop)
 
 
@@ -49,6 +62,10 @@ class Store:
 
     Attributes
     ----------
+    spec : InputSpec
+        What a row holds, and the names of the classes.
+    nights : tuple of Night
+        The selected nights, and where their rows are.
     x : ndarray, shape (n_rows, *spec.shape)
         Waveforms or feature vectors, ``float32``, always finite.
     y : ndarray, shape (n_rows,), or None
@@ -62,12 +79,24 @@ class Store:
         and ``mixture`` (a simulator's true mixture).
     preprocessing : mapping
         How recordings became ``x``; empty if the epochs were stored as they came.
+    simulated : bool
+        Whether any night came from a simulator, which reports then say.
+    path : Path or None
+        Its folder, unless it is only in memory.
     digest : str
         Hash of the arrays, taken when they were written.
     cohorts : mapping of str to str
         Each person's cohort, where several stores were joined. Empty otherwise.
     input_rows : ndarray, shape (n_rows,), or None
         In what :meth:`from_arrays` returns, the epoch of its ``x`` that each row came from.
+
+    Examples
+    --------
+    >>> store = sj.Store.open("store")
+    >>> store.subjects, store.x.shape
+    (('ST700', 'ST701', 'ST702', 'ST703'), (48, 3000, 1))
+    >>> store.select(["ST700"]).to_dataframe()["n_epochs"].tolist()
+    [12]
     """
 
     spec: InputSpec
@@ -86,7 +115,18 @@ class Store:
 
     @classmethod
     def open(cls, store: "str | Path | Store") -> "Store":
-        """Map a store's folder into memory. A ``Store`` is returned as it is."""
+        """Map a store's folder into memory.
+
+        Parameters
+        ----------
+        store : path or Store
+            The ``out`` of :func:`~sleepjax.prepare` or :meth:`from_arrays`.
+
+        Returns
+        -------
+        Store
+            With every night selected. A ``Store`` that was given is returned as it is.
+        """
         if isinstance(store, Store):
             return store
         require(
@@ -196,10 +236,10 @@ class Store:
 
         Examples
         --------
-        >>> x = sj.read_recording("night.edf").data[: 20 * 3000].reshape(20, 3000)
-        >>> y, ids = ["W", "N1", "N2", "N3", "REM"] * 4, np.repeat(["ann", "bo"], 10)
+        >>> x = sj.read_recording("night.edf").data.reshape(12, 3000)
+        >>> y, ids = sj.read_scoring("night.csv").stages, np.repeat(["ann", "bo"], 6)
         >>> sj.Store.from_arrays(x, y, subjects=ids, sfreq=100)
-        <Store 2 people, 2 nights, 20 epochs; waveforms of EEG at 100 Hz>
+        <Store 2 people, 2 nights, 12 epochs; waveforms of EEG at 100 Hz>
         """
         from sleepjax.data.from_arrays import store_from_arrays
 
@@ -222,7 +262,24 @@ class Store:
     def of_night(
         cls, spec: InputSpec, x: np.ndarray, flags: np.ndarray, name: str = "night"
     ) -> "Store":
-        """One unlabelled night, held in memory."""
+        """Hold one unlabelled night that is preprocessed already. It is not checked.
+
+        Parameters
+        ----------
+        spec : InputSpec
+            What its epochs are.
+        x : ndarray, shape (n_epochs, *spec.shape)
+            The epochs as a network reads them, ``float32``.
+        flags : ndarray, shape (n_epochs,)
+            :class:`~sleepjax.core.Flag` bits, ``uint8``.
+        name : str
+            The name of the night, and of its subject.
+
+        Returns
+        -------
+        Store
+            In memory, with no digest. To train on arrays, use :meth:`from_arrays`.
+        """
         night = Night(name=name, subject=name, start=0, stop=len(x))
         return cls(
             spec=spec, nights=(night,), x=x, y=None, flags=flags, epoch_index=np.arange(len(x))
@@ -246,6 +303,7 @@ class Store:
 
     @property
     def n_epochs(self) -> int:
+        """How many epochs the selected nights have, scored or not."""
         return sum(night.stop - night.start for night in self.nights)
 
     @property
@@ -255,20 +313,53 @@ class Store:
         return y is not None and any((y[night.rows] != UNSCORED).any() for night in self.nights)
 
     def has_signal(self, rows: np.ndarray | slice) -> np.ndarray:
-        """False for each epoch among ``rows`` that is flat, missing or otherwise ruined."""
+        """Tell which epochs have EEG to read.
+
+        Parameters
+        ----------
+        rows : ndarray of int or slice
+            Rows of the store's arrays, such as ``store.rows``.
+
+        Returns
+        -------
+        ndarray of bool
+            False where an epoch is flat, missing or rejected for an artefact.
+        """
         return (self.flags[rows] & NO_SIGNAL) == 0
 
     def select(self, subjects: Iterable[str]) -> "Store":
-        """The nights of these people."""
-        wanted = set(subjects)
+        """Select some people's nights.
+
+        Parameters
+        ----------
+        subjects : str or iterable of str
+            Any of :attr:`subjects`.
+
+        Returns
+        -------
+        Store
+            It shares these arrays, of which ``rows`` says which are selected.
+        """
+        wanted = _names(subjects)
         self._require_known("subject", wanted, self.subjects)
         return dataclasses.replace(
             self, nights=tuple(n for n in self.nights if n.subject in wanted)
         )
 
     def select_nights(self, names: Iterable[str]) -> "Store":
-        """The nights with these names."""
-        wanted = set(names)
+        """Select some nights.
+
+        Parameters
+        ----------
+        names : str or iterable of str
+            The ``name`` of each.
+
+        Returns
+        -------
+        Store
+            It shares these arrays, of which ``rows`` says which are selected.
+        """
+        wanted = _names(names)
         self._require_known("night", wanted, [night.name for night in self.nights])
         return dataclasses.replace(self, nights=tuple(n for n in self.nights if n.name in wanted))
 
@@ -310,6 +401,12 @@ class Store:
     def __repr__(self) -> str:
         sizes = f"{len(self.subjects)} people, {len(self.nights)} nights, {self.n_epochs} epochs"
         return f"<Store {sizes}; {self.spec}>"
+
+
+def _names(given: Any) -> set[str]:
+    """One name or several, of which any may be the number that ``from_arrays`` was given."""
+    is_one = isinstance(given, str) or not isinstance(given, Iterable)
+    return {str(name) for name in ([given] if is_one else given)}
 
 
 def _map_array(folder: Path, name: str, n_rows: int, dtype: str, shape: list[int]) -> np.ndarray:

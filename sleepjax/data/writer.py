@@ -23,7 +23,25 @@ _JOURNAL = "nights.jsonl"
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class NightArrays:
-    """One night's rows, with the meanings that :class:`Store` gives them."""
+    """One night's rows, for :func:`write_store`. They are stored as they are.
+
+    Attributes
+    ----------
+    name, subject : str
+        The night's unique name, and whose it is.
+    x : ndarray, shape (n_epochs, *spec.shape)
+        Waveforms or feature vectors, all finite.
+    y : ndarray, shape (n_epochs,), optional
+        Indices of classes, -1 where unscored. By default all are unscored.
+    flags : ndarray, shape (n_epochs,), optional
+        :class:`~sleepjax.core.Flag` bits. By default no epoch has an artefact.
+    epoch_index : ndarray, shape (n_epochs,), optional
+        Each epoch's place in its recording. By default there is no gap.
+    annotations : mapping of str to ndarray, shape (n_epochs, ...)
+        Further ground truth, such as ``soft`` labels. Every night must have the same.
+    notes : tuple of str
+        What was chosen or assumed, for people to read.
+    """
 
     name: str
     subject: str
@@ -198,6 +216,26 @@ def write_store(
     """Write ``nights`` to the new or empty folder ``out``, holding one in memory at a time.
 
     The index is written last, so an interrupted write never looks like a store.
+    :meth:`Store.from_arrays` also preprocesses and checks for artefacts; this does neither.
+
+    Parameters
+    ----------
+    out : path
+        A new or empty folder.
+    nights : iterable of NightArrays
+        The rows of each night; a generator will do.
+    spec : InputSpec
+        What every row holds, and the names of the classes.
+    preprocessing : mapping, optional
+        The fields of the :class:`Preprocess` that made ``x``, so that a model trained on the
+        store treats a recording alike.
+    simulated : bool
+        Whether the signals are simulated, which reports then say.
+
+    Returns
+    -------
+    Store
+        Memory-mapped from ``out``.
     """
     with StoreWriter(out) as writer:
         require(writer.existing() is None, f"{out} already holds a store. Give a new folder.")
@@ -220,7 +258,7 @@ def hold_store(nights: Iterable[NightArrays], spec: InputSpec, **fields: Any) ->
     for array in arrays.values():
         array.flags.writeable = False  # The digest must stay true.
     listed, digest = _catalog(entries)
-    own = {name: arrays.pop(name) for name in ("x", "y", "flags", "epoch_index")}
+    own: dict[str, Any] = {name: arrays.pop(name) for name in ("x", "y", "flags", "epoch_index")}
     return Store(spec=spec, nights=listed, digest=digest, annotations=arrays, **own, **fields)
 
 

@@ -76,7 +76,7 @@ class Reference:
         """The summary of a store's scored epochs."""
         reference = _summary(store, _scored(store))
         if reference is None:
-            raise InputError(f"{store.name} has no scored epoch with a sound signal.")
+            raise InputError(f"{store.name} has no scored epoch that is free of artefacts.")
         return reference
 
     def select(self, kept: np.ndarray) -> "Reference":
@@ -174,7 +174,7 @@ def _by_stage(samples: list[tuple[np.ndarray, np.ndarray]], k: int) -> dict[str,
     residuals, sizes = z - means[y], [len(stages) for _, stages in samples]
     shifts = []
     for rows, (_, stages) in zip(np.split(residuals, np.cumsum(sizes)[:-1]), samples, strict=True):
-        # Stages count alike, so that a night's shift does not depend on its mix.
+        # Stages count alike, so that a night's shift does not depend on its class prior.
         weights = 1 / (np.bincount(stages)[stages] + _STAGE_EPOCHS)
         shifts.append(weights @ rows / weights.sum())
     nightly = np.stack(shifts)

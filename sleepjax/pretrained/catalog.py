@@ -19,7 +19,12 @@ class NamedModel:
 
     Attributes
     ----------
-    summary, network, licence, citation : str
+    summary : str
+        What the model is good for, in a line.
+    network : str
+        The name of its architecture.
+    licence, citation : str
+        The terms of its weights, and the work to cite for them.
     parameters, size_bytes : int
         Over all the members of an ensemble.
     channels, cohorts : tuple of str

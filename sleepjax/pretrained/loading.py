@@ -66,7 +66,7 @@ def load_model(model: ModelLike = "default") -> Any:
             held := getattr(model, "model", None), Model
         ):
             return held
-        models = list(model.models.values()) if hasattr(model, "models") else model
+        models: Any = list(model.models.values()) if hasattr(model, "models") else model
         is_list = isinstance(models, list | tuple) and models
         require(
             is_list, f"Give a model's name or folder, or a list of them, not {reprlib.repr(model)}."

@@ -32,8 +32,13 @@ def in_classes(scoring: Hypnogram, class_names: tuple[str, ...]) -> Hypnogram:
 
 def read_for_classes(scoring: Any, class_names: Sequence[str], **how: Any) -> Hypnogram:
     """Read a scoring, which may hold merged stages itself if those are what is staged."""
-    is_merged = are_stages(class_names) and tuple(class_names) != STAGE_NAMES
-    return read_scoring(scoring, classes=tuple(class_names) if is_merged else None, **how)
+    return read_scoring(scoring, classes=merged_classes(class_names), **how)
+
+
+def merged_classes(class_names: Sequence[str]) -> tuple[str, ...] | None:
+    """``class_names`` if they are merged stages; None for the five, or for other classes."""
+    names = tuple(class_names)
+    return names if are_stages(names) and names != STAGE_NAMES else None
 
 
 def are_stages(class_names: Sequence[str]) -> bool:

@@ -12,14 +12,13 @@ import numpy as np
 from sleepjax.core import Recording
 from sleepjax.core.errors import require, warn
 from sleepjax.core.stages import Classes, stage_merger
-from sleepjax.data.front_end import lowest_sfreq, model_preprocess, night_input
+from sleepjax.data.front_end import model_preprocess, night_input
 from sleepjax.data.preprocess import Preprocess
 from sleepjax.data.store import Store
 from sleepjax.inference.cohorts import warn_if_seen
 from sleepjax.inference.ensemble import Model, average, describe, groups, members_of, together
 from sleepjax.inference.model import TrainedModel
 from sleepjax.inference.prediction import predict_members
-from sleepjax.io.recordings.labels import channel_kind
 from sleepjax.io.scoring.codes import Codes
 from sleepjax.io.scoring.memory import for_recording
 from sleepjax.pretrained.loading import ModelLike, load_model
@@ -27,10 +26,10 @@ from sleepjax.stager.channels import (
     Channels,
     combine,
     merges_channels,
-    mismatches,
     parts_of,
     read_for,
 )
+from sleepjax.stager.details import adaptation_of, how_staged, misfits
 from sleepjax.stager.oddities import oddities
 from sleepjax.stager.result import StagedNight
 from sleepjax.stager.scorings import aligned, in_classes, read_for_classes
@@ -358,33 +357,17 @@ class Stager:
 
     def _details(self, night: Recording) -> dict[str, str]:
         parts = [part for _, own in self._parts(night) for part in own]
-        told = {part.ch_names[0]: _adaptation(self._model_of(part)) for part in parts}
-        each = [f"{channel}: {text}" for channel, text in told.items()]
-        channels, kinds = ", ".join(night.ch_names), [*map(channel_kind, night.ch_names)]
-        if len(set(kinds)) > 1:
-            channels += f" ({', '.join(f'{kinds.count(k)} {k}' for k in dict.fromkeys(kinds))})"
-        return {
-            "Model": f"{self.name} ({describe(self.model)}, {self._digest()[:8]})",
-            "Channel": channels,
-            "Unit": ", ".join(dict.fromkeys(night.units)) or "µV",
-            "Sampling rate": f"{night.sfreq:g} Hz",
-            "Adaptation": " ".join(each if len({*told.values()}) > 1 else {*told.values()}),
-        }
+        models = {part.ch_names[0]: self._model_of(part) for part in parts}
+        title = f"{self.name} ({describe(self.model)}, {self._digest()[:8]})"
+        return how_staged(title, night, models)
 
     def _misfits(self, night: Recording) -> list[str]:
-        members, found = members_of(self.model), []
-        for group, parts in self._parts(night):
-            model = members[group[0]]
-            found += [text for part in parts for text in mismatches(model, part)]
-            if night.sfreq < (needed := lowest_sfreq(model.spec, _preprocess(model))):
-                found.append(
-                    f"The sampling rate, {night.sfreq:g} Hz, is too low for this model, which "
-                    f"needs {needed:g} Hz. Do not trust the stages; train a model at this rate."
-                )
-        return list(dict.fromkeys(found))
+        members = members_of(self.model)
+        found = (misfits(members[group[0]], parts) for group, parts in self._parts(night))
+        return list(dict.fromkeys(text for own in found for text in own))
 
     def __repr__(self) -> str:
-        adapted = ", adapted" * bool(self.channel_models or _adaptation(self.model) != "none")
+        adapted = ", adapted" * bool(self.channel_models or adaptation_of(self.model) != "none")
         return f"<Stager {self.name}: {describe(self.model)} network{adapted}>"
 
 
@@ -396,10 +379,3 @@ def _reading(model: TrainedModel, part: Recording) -> object:
     """All but the samples that decides what ``model`` is given of ``part``."""
     reading = model.spec.feature_names, _preprocess(model), merges_channels(model)
     return reading, part.sfreq, part.ch_names
-
-
-def _adaptation(model: Model) -> str:
-    record = model.provenance.get("personalized")
-    if not isinstance(record, Mapping):
-        return "none"
-    return f"{record.get('method')}. {record.get('note', '')}".strip()

@@ -25,6 +25,7 @@ from sleepjax.stager.arguments import each_recording, each_scoring
 from sleepjax.stager.outputs import plan_outputs, spare_inputs
 from sleepjax.stager.pipeline import overlapped, progress_bar, warnings_by_thread
 from sleepjax.stager.records import Record, remove_scratch
+from sleepjax.stager.scorings import merged_classes
 from sleepjax.stager.sources import find_entries
 from sleepjax.stager.summary import (
     pooled_agreement,
@@ -192,9 +193,9 @@ def stage(
 
     Examples
     --------
-    >>> study = sj.stage("cohort", "results", pages=False, progress=False)
+    >>> study = sj.stage("night.edf", "results", classes=4, progress=False)
     >>> study.to_dataframe()["n_epochs"].tolist(), study.failed
-    ([12, 12, 12, 12], {})
+    ([12], {})
     """
     sources = each_recording(source, sfreq, ch_names)
     scorings, out = each_scoring(scoring, len(sources)), local_folder(out).expanduser()
@@ -219,6 +220,11 @@ def stage(
         encoding=encoding,
     )
     reading = {k: v for k, v in {"sfreq": sfreq, "ch_names": ch_names}.items() if v is not None}
+    if classes is None and not all(is_path(each) or each is None for each in scorings):
+        from sleepjax.stager.staging import Stager
+
+        model = Stager.load(model)  # What numbers in memory mean depends on its classes.
+        classes = merged_classes(model.model.spec.class_names)
     how = {"codes": codes, "classes": classes, **settings.scoring_options}
     entries = find_entries(sources, scorings, layout, how, reading)
     is_listed = any(entry.found for entry in entries)

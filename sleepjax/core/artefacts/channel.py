@@ -28,7 +28,7 @@ def assess_channel(
     flags : ndarray, shape (n_epochs,)
         :class:`~sleepjax.core.Flag` bits.
     bridged : ndarray, shape (n_times,)
-        ``x`` with its gaps and ruined epochs bridged, so that they do not ring into the rest.
+        ``x`` with its gaps and rejected epochs bridged, so that they do not ring into the rest.
     """
     flags, holes = find_dropouts(x, sfreq, n_epochs)
     bridged = bridge(x, holes, sfreq)

@@ -46,7 +46,22 @@ class Device:
         )
 
     def record(self, signals: np.ndarray, sfreq: float, rng: np.random.Generator) -> np.ndarray:
-        """Filter and resample ``signals`` (n_times, 2), given in µV at ``sfreq``, and add noise."""
+        """Filter and resample signals as this device would, and add its noise.
+
+        Parameters
+        ----------
+        signals : ndarray, shape (n_times, 2)
+            EEG and EOG at the scalp, in µV.
+        sfreq : float
+            Their rate in Hz.
+        rng : numpy.random.Generator
+            Draws the noise.
+
+        Returns
+        -------
+        ndarray, shape (n_recorded, 2)
+            In µV, at the device's rate.
+        """
         n_in, n_out = len(signals), round(len(signals) * self.sfreq / sfreq)
         freqs = np.fft.rfftfreq(n_in, 1 / sfreq)
         response = freqs / np.hypot(freqs, self.highpass_hz)

@@ -35,6 +35,12 @@ def simulate_mixtures(
 
     Parameters
     ----------
+    out : path
+        A new or empty folder.
+    n_recordings : int
+        How many recordings, each of another person.
+    seed : int
+        Seeds the signals and the labels.
     tau : float
         Ambiguity of the labels; 0 always picks the largest share. The signals do not depend on
         it: :func:`relabel` gives the labels for another.
@@ -87,6 +93,20 @@ def relabel(store: Store | str | Path, *, tau: float, seed: int = 0) -> Store:
 
     Nothing is written: the result shares the signals on disk, and holds its labels in memory.
     Pass it on as an object, since its folder still holds the old labels.
+
+    Parameters
+    ----------
+    store : Store or path
+        One that :func:`simulate_mixtures` wrote.
+    tau : float
+        Ambiguity of the new labels; 0 always picks the largest share.
+    seed : int
+        Seeds the draw of the labels.
+
+    Returns
+    -------
+    Store
+        With other ``y``, ``label_distribution`` and digest.
     """
     store = Store.open(store)
     require(

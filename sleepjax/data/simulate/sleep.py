@@ -32,6 +32,14 @@ def simulate_night(
     n_epochs : int
         Six or more hold all five stages.
     device : Device or {"lab", "headband"}
+        The recorder: a laboratory's, a headband that loses the slow waves, or your own.
+
+    Returns
+    -------
+    recording : Recording
+        EEG and EOG in µV, at the device's rate.
+    scoring : Hypnogram
+        The stage that each epoch was drawn from.
     """
     require(n_epochs >= 1, f"n_epochs must be at least 1, got {n_epochs}.")
     require(min(seed, person) >= 0, f"seed and person must be 0 or more, got {seed}, {person}.")
@@ -67,6 +75,17 @@ def simulate_cohort(
     Person 7 gets ``ST7071J0-PSG.edf`` and ``ST7071JP-Hypnogram.edf``, and is the same sleeper in
     every cohort; ``first_person`` gives a cohort of others. Earlier simulated files of these names
     are replaced, and real ones never.
+
+    Parameters
+    ----------
+    out : path
+        The folder for the files.
+    n_people : int
+        How many people, with one night each.
+    n_epochs, device, seed
+        As for :func:`simulate_night`.
+    first_person : int
+        The number of the first person. The last one's must be under 100.
 
     Returns
     -------

@@ -19,6 +19,10 @@ class NightFiles:
 
     Attributes
     ----------
+    name, subject : str
+        The night's unique name, and whose it is.
+    recording : Path
+        The file with its signals.
     parts : tuple of Path
         The files that go on from ``recording``, in order, where a night is split over several.
     scorings : tuple of Path
@@ -57,6 +61,7 @@ class NightFiles:
 
     @property
     def scoring_files(self) -> tuple[Path, ...]:
+        """Every file that may hold its stages."""
         return (*self.scorings, *self.candidates)
 
 

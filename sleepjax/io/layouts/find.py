@@ -43,6 +43,10 @@ def find_nights(
 
     Parameters
     ----------
+    source : path
+        A folder, which is searched at any depth; a CSV manifest; or one recording.
+    layout : str, optional
+        A key of :data:`LAYOUTS`. By default it is detected.
     encoding : str, optional
         A manifest's encoding, such as ``"cp1251"``. By default it is detected.
     ignore : callable, optional

@@ -41,6 +41,8 @@ def fetch_sleep_edf(
 
     Parameters
     ----------
+    folder : path
+        Where to keep the files. Those that are there already are not fetched again.
     subjects : sequence of int, optional
         As MNE numbers them: 0 to 82 in the cassette study, 0 to 21 in telemetry. By default, all.
     study : {"cassette", "telemetry"}

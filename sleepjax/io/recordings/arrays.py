@@ -44,7 +44,7 @@ def is_ramp(x: np.ndarray) -> bool:
 def numbers(values: Any, name: str) -> np.ndarray:
     """``values`` as an array of real numbers, with NaN where they are masked."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(np.float32).filled(np.nan)
+        values = np.ma.filled(values.astype(np.float32), np.nan)
     try:
         data = np.asarray(values)
     except ValueError as error:

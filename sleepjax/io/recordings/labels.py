@@ -78,8 +78,19 @@ class Label:
 def channel_kind(label: str) -> Kind:
     """Tell ``"EEG"``, ``"EOG"``, ``"EMG"`` or ``"other"`` from a channel's label.
 
+    Parameters
+    ----------
+    label : str
+        As a file spells it, with any prefix, reference or unit.
+
+    Returns
+    -------
+    str
+        One of those four.
+
     Examples
     --------
+    >>> from sleepjax.io.recordings import channel_kind
     >>> [channel_kind(label) for label in ("C4:A1", "LOC-A2", "Chin 1", "C3-M2 (Imp)")]
     ['EEG', 'EOG', 'EMG', 'other']
     """

@@ -84,9 +84,9 @@ def read_recording(
     Examples
     --------
     >>> eeg = np.random.default_rng(0).normal(0, 20, 9000)
-    >>> read_recording(eeg, 100)
+    >>> sj.read_recording(eeg, 100)
     <Recording array: EEG; 100 Hz; 3 epochs>
-    >>> read_recording(eeg.reshape(3, 3000), sfreq=100, ch_names=["C4-M1"])
+    >>> sj.read_recording(eeg.reshape(3, 3000), sfreq=100, ch_names=["C4-M1"])
     <Recording array: C4-M1; 100 Hz; 3 epochs>
     """
     wanted: Any = channels

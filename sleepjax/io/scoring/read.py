@@ -33,7 +33,7 @@ from sleepjax.io.scoring.codes import Codes, legend_of, merged_class, pairs_of
 from sleepjax.io.scoring.markup import json_details, json_rows, parse_json, parse_xml
 from sleepjax.io.scoring.memory import is_timed, read_list, read_timed
 from sleepjax.io.scoring.options import Options
-from sleepjax.io.scoring.values import doubt_numbers
+from sleepjax.io.scoring.values import doubt_numbers, require_unambiguous
 from sleepjax.io.text import decode, is_utf8, read_bytes, split_rows
 
 _REFUSED = {
@@ -109,6 +109,8 @@ def read_scoring(
         legend={}, column=column, epoch_s=epoch_length_s, times=times, encoding=encoding
     )
     if not (is_timed(source) or _is_table(source)) or is_mne_epochs(source):
+        if codes is None and classes is not None:
+            require_unambiguous(source, merged_names(classes))
         return read_list(source, codes, epoch_length_s).merge_stages(classes)
     stand_ins = _stand_ins(classes)
     pairs = [(code, stand_ins.get(merged_class(str(to)), to)) for code, to in pairs_of(codes)]
@@ -131,11 +133,12 @@ def _is_table(source: Any) -> bool:
 
 def _stand_ins(classes: Classes) -> dict[str, str]:
     """For each merged class that lies within one of ``classes``, a stage to read it as."""
-    wanted = [set(STAGES_OF.get(name, ())) for name in merged_names(classes or STAGE_NAMES)]
+    names = STAGE_NAMES if classes is None else merged_names(classes)
+    wanted = [set(STAGES_OF.get(name, ())) for name in names if names != STAGE_NAMES]
     return {
         name: held[0]
         for name, held in STAGES_OF.items()
-        if classes and name not in STAGE_NAMES and any(set(held) <= own for own in wanted)
+        if name not in STAGE_NAMES and any(set(held) <= own for own in wanted)
     }
 
 
@@ -148,12 +151,12 @@ def _read_again(
     """
     spellings = ("{}", "{} sleep", "sleep stage {}")
     pairs = [(form.format(name), to) for name, to in stand_ins.items() for form in spellings]
-    is_numbered = _is_table(source) and not options.legend
+    is_numbered = _is_table(source) and not (options.legend or stand_ins)
     legend = {**legend_of(pairs + pairs_of("yasa" if is_numbered else None)), **options.legend}
     if legend != options.legend:
         with contextlib.suppress(InputError):
             night = _read_any(source, dataclasses.replace(options, legend=legend))
-            if is_numbered and not stand_ins:
+            if is_numbered:
                 doubt_numbers(night.stages, night.name)
             return night
     raise error

@@ -65,6 +65,20 @@ def names_stages(labels: Collection[str]) -> bool:
     return any(meanings.values()) and all(label in meanings for label in labels)
 
 
+def require_unambiguous(values: Any, names: tuple[str, ...]) -> None:
+    """Refuse bare numbers that could be the five stages as well as the merged classes ``names``."""
+    if names == STAGE_NAMES or hasattr(values, "event_id") or hasattr(values, "hypno"):
+        return
+    labels = set(_texts(values, "scoring").tolist())
+    highest = max((float(key(label)) for label in labels if _is_code(label)), default=0)
+    own = ",".join(f"{i}={name}" for i, name in enumerate(names))
+    require(
+        not 2 <= highest < len(names) or not all(is_number(x) or is_no_stage(x) for x in labels),
+        f"The numbers in scoring could be the five stages, or the classes {', '.join(names)}. Give "
+        f'names, or codes="yasa" for the five stages, or codes="{own}".',
+    )
+
+
 def _texts(values: Any, name: str) -> np.ndarray:
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(values), "?", values.data.astype(str))

@@ -65,6 +65,11 @@ def test_each_way_of_holding_a_night_gives_its_samples(make, options):
     np.testing.assert_allclose(night.data[:, 0], EEG, atol=1e-3)
 
 
+@pytest.mark.parametrize("sfreq", [10, 16, 20, 128, 500])
+def test_bare_times_are_seconds_at_any_rate(sfreq):
+    assert sj.read_recording(table(time=np.arange(len(EEG)) / sfreq)).sfreq == sfreq
+
+
 def test_dropped_epochs_and_rows_keep_their_place():
     expected = EEG.reshape(6, 3000).copy()
     expected[[0, 2, 5]] = np.nan

@@ -108,6 +108,8 @@ def timing_of(
     steps, remedy = np.diff(times), "Give sfreq in Hz."
     require(np.isfinite(steps).all(), f"{name} has times that are not finite. Correct them.")
     require(steps.any() or stated, f"{name}: every row has the same time. {remedy}")
+    if not (unit_s or stated) and 1e-4 < np.mean(steps[:1000]) <= 1.01 / SLOWEST_HZ:
+        unit_s = 1.0  # As MNE and NumPy write them, and not milliseconds at over 10 kHz.
     unit_s = unit_s or _unit(steps, stated, name, remedy)
     if stated and not (unit_s and steps.any()):
         return Timing(sfreq=stated, n_rows=len(times))

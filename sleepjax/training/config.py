@@ -8,7 +8,7 @@ from typing import Any
 from sleepjax.core import InputError, InputSpec
 from sleepjax.core.config import to_dict
 from sleepjax.core.errors import choose, require, warn
-from sleepjax.core.stages import MERGED_STAGES
+from sleepjax.core.stages import STAGES_OF, Classes
 from sleepjax.data.cohorts import StoreLike, Stores, join, open_cohorts, people_by_cohort
 from sleepjax.data.features import FEATURE_NAMES
 from sleepjax.data.folds import Fold
@@ -36,6 +36,7 @@ from sleepjax.training.initial import (
     trainable,
 )
 from sleepjax.training.legacy import PRESETS, begun_with
+from sleepjax.training.merged_model import with_classes
 from sleepjax.training.options import Config, Folds, Options, read_options
 from sleepjax.training.people import People, Side
 from sleepjax.training.splits import Split, Splitter, deal, is_finetuning, leave_cohorts_out
@@ -193,6 +194,8 @@ def make_run_config(
     models = {i: trainable(model) for i, model in whole.items()}
     source, other, people = _open(store, target, options, list(models.values()))
     opened = other or source
+    if STAGES_OF.keys() >= set(opened.spec.class_names):
+        models = {i: with_classes(m, opened.spec.class_names) for i, m in models.items()}
     if models:
         first = models[min(models)]
         if first.architecture.config.any_channels:
@@ -309,17 +312,13 @@ def make_run_config(
 def _open(
     store: Stores, target: StoreLike | None, options: Options, models: Sequence[TrainedModel]
 ) -> tuple[Store, Store | None, People]:
-    """The source and the target, in the classes asked for or else the initial model's."""
+    """The source and the target, in the classes asked for, or the fewest if there is a model."""
     cohorts, other = open_cohorts(store), None if target is None else Store.open(target)
-    own = models[0].spec.class_names if models else None
-    require(
-        not own or options.classes in (None, len(own)),
-        f"The initial model has {len(own or ())} classes, not {options.classes}. Train it with "
-        f"those and then score it with evaluate --classes {options.classes}, or leave out --init.",
-    )
-    classes = options.classes or (
-        own if own and own in map(tuple, MERGED_STAGES.values()) else None
-    )
+    classes: Classes = options.classes
+    if models and not classes:
+        specs = [each.spec for each in (models[0], *cohorts.values(), other) if each]
+        names = sorted((spec.class_names for spec in specs), key=len)
+        classes = names[0] if all(STAGES_OF.keys() >= set(own) for own in names) else None
     source = join({name: merge_stages(each, classes) for name, each in cohorts.items()})
     # An older model knows its store by a fingerprint, which merging changes.
     plain = source if source.cohorts else next(iter(cohorts.values()))

@@ -13,6 +13,7 @@ from sleepjax.inference.ensemble import Model
 from sleepjax.inference.model import TrainedModel
 from sleepjax.inference.reference import summarize
 from sleepjax.methods.state import State
+from sleepjax.training.classes import in_classes_of
 from sleepjax.training.comparison import ENOUGH_PEOPLE
 from sleepjax.training.config import RunConfig
 from sleepjax.training.like_staging import as_staged
@@ -64,8 +65,13 @@ def score_fold(
     if baseline := config.baselines and config.baselines[index]:
         nights = config.opened.select_nights(night.name for night in scored.nights)
         # The store's own filter could make the initial model look worse than it stages.
-        nights = as_staged(baseline, nights)[0] if nights.nights else nights
-        before = _as_used(baseline, nights, seed, runtime)
+        read = as_staged(baseline, in_classes_of(baseline, nights))[0] if nights.nights else nights
+        before = _as_used(baseline, read, seed, runtime)
+        if nights.nights and baseline.spec.class_names != model.spec.class_names:
+            logits = before.merge_stages(model.spec.class_names).logits
+            before = dataclasses.replace(
+                Predictions.of(nights, logits), temperature=before.temperature
+            )
     validation = None
     if held_out := config.validation(index):
         logits = predict_on_all_hosts(model, held_out)

@@ -104,3 +104,14 @@ def test_training_on_merged_stages(tiny_store, tiny_config):
     assert run.metrics["macro_f1"] > 0.8
     again = make_run_config(tiny_store, method="erm", init=run, folds=2)
     assert again.source.spec.class_names == ("W", "NREM", "REM")
+
+
+def test_a_five_stage_model_is_tuned_to_merged_stages(tiny_store, tiny_config, tmp_path):
+    source = sj.train(tiny_store, method="erm", config=tiny_config, runtime=QUIET).model
+    lab = sj.data.merge_stages(cohort(tmp_path, people=5, prefix="t", seed=1), 3)
+    options = {"method": "finetune", "init": source, "folds": 2, "steps": 1, "runtime": QUIET}
+    run = sj.train(lab, **options, config={"method.personalize": "none"})
+    assert run.model.spec.class_names == ("W", "NREM", "REM")
+    expected = sj.evaluate(source, lab)["macro_f1"]
+    assert run.metrics["finetuning"]["before"]["macro_f1"] == pytest.approx(expected)
+    assert run.metrics["macro_f1"] > 0.8  # After one step, so the classifier was carried over.

@@ -12,7 +12,6 @@ import pytest
 import sleepjax as sj
 from sleepjax.cli.hypnogram import hypnogram
 from sleepjax.data.simulate import simulate_night
-from sleepjax.evaluation.inputs import as_recording
 from sleepjax.inference import Ensemble, TrainedModel, embed, export_model, predict, predict_nights
 from sleepjax.training.initial import initial_models
 from tests.nights import pages, write_edf
@@ -56,6 +55,16 @@ def adapted(stager, file):
     return stager.adapt(file).predict(file, scoring=STAGES)
 
 
+@pytest.fixture(scope="module")
+def spectrogram(wanted):
+    return spectrogram_of(wanted, wanted.recording)
+
+
+def spectrogram_of(result, night):
+    figure = sj.report.plot_night(result, recording=night)
+    return np.asarray(next(image for axes in figure.axes for image in axes.images).get_array())
+
+
 def epochs_of(raw):
     return mne.make_fixed_length_epochs(raw, 30, verbose="error")
 
@@ -81,7 +90,7 @@ RECORDINGS = {
 
 @pytest.mark.parametrize("form", RECORDINGS)
 def test_one_night_gets_the_same_stages_from_every_call(
-    form, raw, stager, wanted, adapted, store, tmp_path
+    form, raw, stager, wanted, adapted, spectrogram, store, tmp_path
 ):
     night, read = RECORDINGS[form](raw), wanted.recording
 
@@ -97,7 +106,8 @@ def test_one_night_gets_the_same_stages_from_every_call(
     same(sj.Store.from_arrays(night).x, store.x)
     same(sj.prepare(night, tmp_path / "store", progress=False).x, store.x)
     assert len(sj.io.recordings.list_channels(night)) == 1
-    same(as_recording(night).data, read.data)  # How the figures and reports read theirs.
+    same(spectrogram_of(wanted, night), spectrogram)
+    assert "Spectrogram of" in sj.report.night_report(wanted, name="a", recording=night)
     assert sj.io.scoring.align(STAGES, night).tolist() == STAGES
     sj.stage(night, tmp_path, model=stager, **QUIET)
     assert pd.read_csv(tmp_path / "night.csv")["stage"].tolist() == wanted.hypnogram.labels

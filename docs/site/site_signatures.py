@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 import textwrap
 from typing import Any
 
@@ -45,6 +46,15 @@ def add_inherited_fields(
     lines[end:end] = [*section, ""]
 
 
+def keep_stars(
+    app: Sphinx, what: str, name: str, thing: Any, options: Any, lines: list[str]
+) -> None:
+    """In a shape such as (n, *spec.shape), the star does not begin an emphasis."""
+    for i, line in enumerate(lines):
+        if not line.lstrip().startswith((">>>", "...")):
+            lines[i] = re.sub(r"(``.*?``)|(?<=, )\*(?=[\w.]+\))", lambda m: m[1] or r"\*", line)
+
+
 def shorten(
     app: Sphinx, what: str, name: str, thing: Any, options: Any, signature: Any, returns: Any
 ) -> tuple[str, None] | None:
@@ -80,6 +90,7 @@ def tidy_types(app: Sphinx, doctree: nodes.document) -> None:
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("autodoc-process-docstring", add_inherited_fields, priority=400)  # Before napoleon.
+    app.connect("autodoc-process-docstring", keep_stars, priority=600)
     app.connect("autodoc-process-signature", shorten, priority=900)
     app.connect("doctree-read", tidy_types)
     return {"parallel_read_safe": True}

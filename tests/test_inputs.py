@@ -257,6 +257,17 @@ def test_a_file_of_merged_stages_is_read_once_the_classes_are_given(file, stager
         sj.read_scoring(path)
 
 
+def test_a_folders_own_scoring_may_hold_merged_stages(file, stager, tmp_path):
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in" / "ann.edf").write_bytes(file.read_bytes())
+    (tmp_path / "in" / "ann.txt").write_text("\n".join("3102" * 3))
+    codes = "0=Deep,1=Light,2=REM,3=W"
+    options = {"classes": 4, "codes": codes, "adapt": "none", "pages": False, "progress": False}
+    study = sj.stage(tmp_path / "in", tmp_path / "out", model=stager, **options)
+    night = stager.predict(file, scoring=["W", "Light", "Deep", "REM"] * 3, classes=4)
+    assert study.rows()[0]["kappa"] == pytest.approx(night.agreement()["kappa"])
+
+
 def test_the_hypnogram_command_merges_stages(file, capsys):
     hypnogram(file, classes=4, json=True)
     counts = json.loads(capsys.readouterr().out)["counts"]

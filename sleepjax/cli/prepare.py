@@ -24,6 +24,7 @@ def prepare(
     preprocess: str = "default",
     trim_wake_min: float | None = None,
     drop_last: int = 0,
+    classes: Literal[5, 4, 3, 2] | None = None,
     workers: int | None = None,
     overwrite: bool = False,
 ) -> None:
@@ -58,6 +59,9 @@ def prepare(
         Sleep-EDF's cassette nights, and all elsewhere.
     drop_last
         Epochs to drop from the end of each night.
+    classes
+        Store merged stages, for scoring files that hold such: 4 is W, Light, Deep and REM; 3 is W,
+        NREM and REM; 2 is W and Sleep.
     workers
         Nights to work on at once. By default one a core, and at most 8.
     overwrite
@@ -84,6 +88,7 @@ def prepare(
         preprocess=preprocess,
         trim_wake_min=trim_wake_min,
         drop_last=drop_last,
+        classes=classes,
         workers=workers,
         overwrite=overwrite,
     )

@@ -6,12 +6,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from sleepjax.core import EPOCH_S, UNSCORED, Hypnogram, InputError, Recording
 from sleepjax.core.errors import warn
+from sleepjax.core.stages import Classes
 from sleepjax.data.cutting import Pages
 from sleepjax.evaluation.consensus import majority
 from sleepjax.io.layouts.base import NightFiles
@@ -41,14 +42,14 @@ def read_labels(
     epoch_length_s: float | None = None,
     times: Literal["onsets", "ends"] | None = None,
     encoding: str | None = None,
+    classes: Classes = None,
 ) -> Labels:
     """Align a night's scorings, or else the one that an ``annotated`` recording holds itself.
 
-    ``codes`` and the last three arguments are those of ``read_scoring``.
+    ``codes`` and the last four arguments are those of ``read_scoring``.
     """
-    read = partial(
-        read_scoring, codes=codes, epoch_length_s=epoch_length_s, times=times, encoding=encoding
-    )
+    how: dict[str, Any] = {"epoch_length_s": epoch_length_s, "times": times, "encoding": encoding}
+    read = partial(read_scoring, codes=codes, classes=classes, **how)
     scorings, note = _of_scorers(files.scorings, read), ""
     if files.candidates:
         scorings, note = _first_with_stages(files.candidates, read)

@@ -11,6 +11,7 @@ import numpy as np
 
 from sleepjax.core import EPOCH_S, UNSCORED, InputError, InputSpec, Recording, SleepjaxWarning
 from sleepjax.core.errors import require
+from sleepjax.core.stages import STAGE_NAMES, merged_names, stage_merger
 from sleepjax.data.cutting import sleep_span
 from sleepjax.data.labels import read_labels
 from sleepjax.data.preprocess import Preprocess, require_epochs
@@ -23,8 +24,8 @@ from sleepjax.io.layouts.npz import Epochs, read_epochs
 from sleepjax.io.recordings.epochs import Epoched, cut_array
 from sleepjax.io.recordings.parts import Joined, duration_s, join
 from sleepjax.io.recordings.read import load_channels, open_source
-from sleepjax.io.scoring.codes import Codes, parse_codes, stages_of, unknown_label
-from sleepjax.io.scoring.read import read_scoring
+from sleepjax.io.scoring.codes import Codes, stages_of, unknown_label
+from sleepjax.io.scoring.read import legend_for, read_scoring
 
 _WARNINGS = threading.Lock()
 """Held while warnings are caught, which only one thread at a time can do."""
@@ -50,6 +51,7 @@ class Settings:
     epoch_length_s: float | None = None
     times: Literal["onsets", "ends"] | None = None
     encoding: str | None = None
+    classes: int | None = None
 
     @property
     def scoring_options(self) -> dict[str, Any]:
@@ -59,6 +61,10 @@ class Settings:
             "times": self.times,
             "encoding": self.encoding,
         }
+
+    @property
+    def class_names(self) -> tuple[str, ...]:
+        return merged_names(self.classes or len(STAGE_NAMES))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -75,8 +81,13 @@ class Prepared:
 def prepare_night(files: NightFiles, settings: Settings) -> Prepared:
     """Read, align and preprocess one night. It is safe to run in several threads."""
     require(not files.problem, files.problem)
-    if files.recording.suffix.lower() == ".npz":
-        return _from_epochs(files, settings)
+    is_epochs = files.recording.suffix.lower() == ".npz"
+    night = (_from_epochs if is_epochs else _from_recording)(files, settings)
+    spec = dataclasses.replace(night.spec, class_names=settings.class_names)
+    return dataclasses.replace(night, spec=spec)
+
+
+def _from_recording(files: NightFiles, settings: Settings) -> Prepared:
     codes = files.codes or settings.codes or files.usual_codes
     joined = open_night(files, codes, settings)
     source = joined.source
@@ -86,7 +97,12 @@ def prepare_night(files: NightFiles, settings: Settings) -> Prepared:
     with _WARNINGS, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SleepjaxWarning)
         labels = read_labels(
-            files, recording, codes, annotated=source.annotated, **settings.scoring_options
+            files,
+            recording,
+            codes,
+            annotated=source.annotated,
+            classes=settings.classes,
+            **settings.scoring_options,
         )
     doubts = [*source.damage, *(str(w.message) for w in caught if w.category is SleepjaxWarning)]
     pages, y = labels.pages, labels.y
@@ -109,11 +125,15 @@ def prepare_night(files: NightFiles, settings: Settings) -> Prepared:
         y=y[index],
         flags=flags,
         epoch_index=index,
-        annotations={"soft": soft_consensus(pages.stages[:, index])} if settings.soft else {},
+        annotations=_soft(pages.stages[:, index], settings),
         notes=tuple(notes),
     )
     prepared = _of_waveforms(arrays, recording, settings, doubts)
     return dataclasses.replace(prepared, simulated=source.simulated)
+
+
+def _soft(stages: np.ndarray, settings: Settings) -> dict[str, np.ndarray]:
+    return {"soft": soft_consensus(stages, len(settings.class_names))} if settings.soft else {}
 
 
 def open_night(files: NightFiles, codes: Codes, settings: Settings) -> Joined:
@@ -128,7 +148,12 @@ def open_night(files: NightFiles, codes: Codes, settings: Settings) -> Joined:
     with _WARNINGS, warnings.catch_warnings():
         warnings.simplefilter("ignore", SleepjaxWarning)  # they come when it is read again
         try:
-            scoring = read_scoring(files.scoring_files[0], codes=codes, **settings.scoring_options)
+            scoring = read_scoring(
+                files.scoring_files[0],
+                codes=codes,
+                classes=settings.classes,
+                **settings.scoring_options,
+            )
         except InputError:
             return joined
     # What the scoring has beyond the recorded time: nothing if it skips the breaks, else them.
@@ -175,7 +200,7 @@ def _from_epochs(files: NightFiles, settings: Settings) -> Prepared:
         x=x,
         y=y[keep],
         epoch_index=index,
-        annotations={"soft": soft_consensus(y[None, keep])} if settings.soft else {},
+        annotations=_soft(y[None, keep], settings),
     )
     if epochs.feature_names:
         return of_features(arrays, epochs.feature_names)
@@ -217,7 +242,10 @@ def _stages(files: NightFiles, epochs: Epochs, settings: Settings) -> np.ndarray
     """A file's ``y``: our own numbers or stage names, unless codes say otherwise."""
     if epochs.y is None:
         return np.full(len(epochs.x), UNSCORED, np.int8)
-    legend = parse_codes(files.codes or settings.codes or "dreem")
+    codes = files.codes or settings.codes
+    if settings.classes and not codes:  # Bare numbers may count the merged classes.
+        return read_scoring(epochs.y, classes=settings.classes).stages
+    legend = legend_for(codes or "dreem", settings.classes)
     values = epochs.y
     if values.dtype.kind == "f":
         values = np.where(np.isnan(values), "unscored", values.astype(str))
@@ -229,7 +257,8 @@ def _stages(files: NightFiles, epochs: Epochs, settings: Settings) -> np.ndarray
     for label in labels.tolist():
         if label not in stages:
             raise unknown_label(f"{files.recording}, y", label, legend)
-    return np.array([stages[label] for label in labels.tolist()], np.int8)[rows]
+    five = np.array([stages[label] for label in labels.tolist()], np.int8)[rows]
+    return stage_merger(STAGE_NAMES, settings.classes, str(files.recording)).labels(five)
 
 
 def _of_waveforms(

@@ -15,6 +15,7 @@ import numpy as np
 from sleepjax.core import UNSCORED, InputError, InputSpec, SleepjaxError
 from sleepjax.core.config import differences, from_dict, to_dict
 from sleepjax.core.errors import require, warn
+from sleepjax.core.stages import STAGE_NAMES
 from sleepjax.data.held import is_list_of_nights
 from sleepjax.data.night import Prepared, Settings, prepare_night
 from sleepjax.data.preprocess import Preprocess, resolve_preprocess
@@ -27,8 +28,9 @@ from sleepjax.io.recordings.labels import parse_label
 from sleepjax.io.recordings.memory import has_own_rate, is_path
 from sleepjax.io.recordings.read import read_recording
 from sleepjax.io.recordings.units import require_unit
-from sleepjax.io.scoring.codes import Codes, parse_codes
+from sleepjax.io.scoring.codes import Codes
 from sleepjax.io.scoring.options import Options
+from sleepjax.io.scoring.read import legend_for
 
 _MAX_WORKERS = 8
 _MAX_LISTED = 10
@@ -49,6 +51,7 @@ def prepare(
     preprocess: str | Path | Mapping[str, Any] | Preprocess = "default",
     trim_wake_min: float | None = None,
     drop_last: int = 0,
+    classes: int | None = None,
     overwrite: bool = False,
     workers: int | None = None,
     progress: bool = True,
@@ -91,6 +94,9 @@ def prepare(
         30 in Sleep-EDF's cassette nights, and all elsewhere.
     drop_last : int
         Epochs to drop from the end of each night; ISRUC's extracted files drop 30.
+    classes : {5, 4, 3, 2}, optional
+        Store merged stages. The scoring files may then hold merged stages themselves, such as Light
+        and Deep. Files of five stages do not need it: ``train`` and ``evaluate`` merge those.
     overwrite : bool
         Replace a different store in ``out``. It stays whole until the new one is.
     workers : int, optional
@@ -120,6 +126,7 @@ def prepare(
         night = _with_rate(source, sfreq)
         chosen = channels or read_recording(night, unit=unit).ch_names
         reading: dict[str, Any] = {"channels": chosen, "unit": unit, "codes": codes}
+        require(classes is None, "classes applies to files. Use sj.data.merge_stages on the store.")
         return Store.from_arrays([night], **reading, preprocess=steps, out=out, overwrite=overwrite)
     require(workers is None or workers >= 1, f"workers must be at least 1, got {workers}.")
     require(drop_last >= 0, f"drop_last must not be negative, got {drop_last}.")
@@ -129,7 +136,7 @@ def prepare(
     settings = Settings(
         channels=(channels,) if isinstance(channels, str) else tuple(channels or ()),
         unit=None if unit is None else require_unit(unit),
-        codes=parse_codes(codes),
+        codes=legend_for(codes, classes),
         preprocess=steps,
         trim_wake_min=trim_wake_min,
         drop_last=drop_last,
@@ -137,6 +144,7 @@ def prepare(
         epoch_length_s=None if epoch_length_s is None else float(epoch_length_s),
         times=times,
         encoding=encoding,
+        classes=None if classes == len(STAGE_NAMES) else classes,
     )
     options = {**to_dict(settings), "layout": layout, "trim_wake_min": str(trim_wake_min)}
     with StoreWriter(out) as writer:

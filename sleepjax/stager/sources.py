@@ -23,7 +23,7 @@ from sleepjax.io.scoring.alignment import on_epochs
 from sleepjax.io.scoring.memory import for_recording
 from sleepjax.io.scoring.read import read_scoring
 from sleepjax.stager.records import result_finder
-from sleepjax.stager.scorings import aligned, are_stages, read_for_classes
+from sleepjax.stager.scorings import aligned, are_stages, merged_classes, read_for_classes
 
 if TYPE_CHECKING:
     from sleepjax.stager.staging import Stager
@@ -157,18 +157,21 @@ def read_entry(
                 warn(damage)
     if not are_stages(class_names):
         return night, None
+    classes = merged_classes(class_names)
     try:
-        labels = read_labels(files, night, codes, annotated=is_annotated, **how)
+        labels = read_labels(files, night, codes, annotated=is_annotated, classes=classes, **how)
     except InputError as error:
         warn(f"Staged without its scoring: {error}")
         return night, None
     if (labels.y == UNSCORED).all():
         return night, None
-    scored = Hypnogram(stages=labels.y, epoch_s=labels.pages.page_s)
+    scored = Hypnogram(stages=labels.y, epoch_s=labels.pages.page_s, class_names=tuple(class_names))
     stages = on_epochs(scored, labels.pages.begin_s, night.n_epochs)
     name = ", ".join(file.name for file in files.scoring_files or [files.recording])
     night = dataclasses.replace(night, notes=(*night.notes, *filter(None, [labels.note])))
-    return night, Hypnogram(stages=stages, start=night.start, name=name)
+    return night, Hypnogram(
+        stages=stages, start=night.start, class_names=tuple(class_names), name=name
+    )
 
 
 def _names(sources: Sequence[Any]) -> list[Path]:

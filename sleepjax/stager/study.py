@@ -19,8 +19,9 @@ from sleepjax.io.exports.common import writing
 from sleepjax.io.exports.table import EXPORTS
 from sleepjax.io.recordings.memory import is_path
 from sleepjax.io.recordings.units import require_unit
-from sleepjax.io.scoring.codes import Codes, parse_codes
+from sleepjax.io.scoring.codes import Codes
 from sleepjax.io.scoring.options import Options
+from sleepjax.io.scoring.read import legend_for
 from sleepjax.stager.arguments import each_recording, each_scoring
 from sleepjax.stager.outputs import plan_outputs, spare_inputs
 from sleepjax.stager.pipeline import overlapped, progress_bar, warnings_by_thread
@@ -214,7 +215,7 @@ def stage(
     settings = Settings(
         channels=(channels,) if isinstance(channels, str) else tuple(channels or ()),
         unit=require_unit(unit) if unit else None,
-        codes=parse_codes(codes if not scorings or any(map(is_path, scorings)) else None),
+        codes=legend_for(codes if not scorings or any(map(is_path, scorings)) else None, classes),
         epoch_length_s=epoch_length_s,
         times=times,
         encoding=encoding,

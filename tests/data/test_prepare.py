@@ -290,3 +290,26 @@ def test_a_store_from_before_an_option_existed_is_still_recognised(tmp_path, mon
     assert raw_store(tmp_path).fingerprint() == before.fingerprint()
     with pytest.raises(InputError, match="times was None"):
         raw_store(tmp_path, times="ends")
+
+
+@pytest.mark.parametrize(
+    ("scoring", "codes"),
+    [
+        ("Wake\nLight\nDeep\nREM\n", None),
+        ("W\nN2\nN3\nR\n", None),
+        ("3\n1\n0\n2\n", "0=Deep,1=Light,2=REM,3=W"),
+        (["W", "Light", "Deep", "REM"], None),
+        ([0, 1, 3, 4], None),
+        ([3, 1, 0, 2], "0=Deep,1=Light,2=REM,3=W"),
+    ],
+)
+def test_a_cohort_is_stored_in_merged_stages(scoring, codes, tmp_path):
+    if isinstance(scoring, str):
+        write_edf(tmp_path / "in/P0.edf")
+        write_text(tmp_path / "in/P0.txt", scoring)
+    else:
+        (tmp_path / "in").mkdir()
+        np.savez(tmp_path / "in/P0.npz", x=noise(120).reshape(4, -1), y=scoring, fs=10)
+    store = raw_store(tmp_path, codes=codes, classes=4)
+    assert store.spec.class_names == ("W", "Light", "Deep", "REM")
+    assert store.y.tolist() == [0, 1, 2, 3]

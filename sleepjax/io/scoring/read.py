@@ -113,8 +113,7 @@ def read_scoring(
             require_unambiguous(source, merged_names(classes))
         return read_list(source, codes, epoch_length_s).merge_stages(classes)
     stand_ins = _stand_ins(classes)
-    pairs = [(code, stand_ins.get(merged_class(str(to)), to)) for code, to in pairs_of(codes)]
-    options = dataclasses.replace(options, legend=legend_of(pairs))
+    options = dataclasses.replace(options, legend=legend_for(codes, classes))
     try:
         night = _read_any(source, options)
     except InputError as error:
@@ -125,6 +124,12 @@ def read_scoring(
             f"and not of {epoch_length_s:g} s as in --epoch-length."
         )
     return night if classes is None else night.merge_stages(classes)
+
+
+def legend_for(codes: Codes, classes: Classes) -> dict[str, int]:
+    """``codes`` as a legend, in which one of its stages stands for each merged class."""
+    stand_ins = _stand_ins(classes)
+    return legend_of([(k, stand_ins.get(merged_class(str(to)), to)) for k, to in pairs_of(codes)])
 
 
 def _is_table(source: Any) -> bool:

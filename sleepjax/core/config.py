@@ -124,7 +124,7 @@ def require_known(
     known = [field.name for field in dataclasses.fields(cls)]
     unknown = flattened({key: value for key, value in values.items() if key not in known})
     for key in unknown:
-        prefix = f"{where}." * bool(where)
+        prefix = f"{where}." * (where.split(".")[0] in ("method", "network"))  # As --set has it.
         near = _nearest(str(key), [*keys_of(cls), *others])
         hint = f" Did you mean {' or '.join(repr(prefix + k) for k in near)}?" * bool(near)
         raise InputError(

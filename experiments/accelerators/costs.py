@@ -73,11 +73,11 @@ def _against_the_textbook(found: dict[_Job, dict[str, Any]]) -> Table:
             [STEPS[step].title, precision, *times, ours["uncosted_ms"], ours["peak_share"], *memory]
         )
     figures = [
-        "Textbook, ms",
+        "Reference, ms",
         "sleepjax, ms",
         "Of that, by bytes",
         "Of peak",
-        "Textbook, GB",
+        "Reference, GB",
         "sleepjax, GB",
     ]
     return Table(

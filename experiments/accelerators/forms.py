@@ -27,5 +27,5 @@ def forms(store: Path, work: Path = Path("runs/forms"), out: Path = RESULTS) -> 
             folder = work / f"{platform}-{precision}"
             scores = train(store, folds=4, fold=0, precision=precision, out=folder).metrics
         rows.append([platform.upper(), precision, scores["macro_f1"], scores["kappa"]])
-    columns = ["Forms", "Precision", "Macro-F1", "Kappa"]
+    columns = ["Layers for", "Precision", "Macro-F1", "Kappa"]
     Table(name="accelerators-forms", columns=columns, rows=rows).save(out)

@@ -27,7 +27,7 @@ def compare(
     name
         Starts the tables' names.
     controls
-        Add ``ada`` with no adversary, and with the source's own mix of stages.
+        Add ``ada`` with no adversary, and with no label-shift correction of stages.
     """
     rows: dict[str, Callable[[Study], Cells]] = {
         "Source only": Study.source_only,
@@ -38,7 +38,9 @@ def compare(
             rows[f"`{method}`"] = partial(Study.adapted, method=method)
     if controls:
         rows["`ada`, no adversary"] = partial(Study.adapted, method="ada", adversarial_weight=0)
-        rows["`ada`, the source's own mix"] = partial(Study.adapted, method="ada", match_mix=False)
+        rows["`ada`, no label-shift correction"] = partial(
+            Study.adapted, method="ada", match_mix=False
+        )
     if "ada-semi" in methods:
         semi = partial(Study.adapted, method="ada-semi", labelled=_LABELLED_NIGHTS)
         rows[f"`ada-semi`, {_LABELLED_NIGHTS} scored nights"] = semi
@@ -50,7 +52,7 @@ def compare(
         study, body = Study(source, target, setup, "seqsleepnet"), []
         for label, run in rows.items():
             cells = run(study)
-            carried = label != _BN and ", no " not in label and "own mix" not in label
+            carried = label != _BN and ", no " not in label
             after = _scores(study, study.personalized(cells, "auto")) if carried else [None] * 3
             body.append([label, *_scores(study, cells), *after])
         columns = [study.name, "All", "Others", "Worst κ", "With `auto`", "Others", "Worst κ"]

@@ -22,7 +22,7 @@ _STEPS, _RUNS, _METRICS = 2000, 3, ("loss", "source", "pseudo", "adversarial", "
 _CASES = {
     "`ada-pseudo` on `seqsleepnet`, `paper`": ("ada-pseudo", "seqsleepnet", "paper", -1),
     "`adast` on `adast`, `paper`": ("adast", "adast", "paper", 0),
-    "`ada-pseudo`, `small`: stages drawn in a mix": ("ada-pseudo", "seqsleepnet", "small", -1),
+    "`ada-pseudo`, `small`: resampled classes": ("ada-pseudo", "seqsleepnet", "small", -1),
     "`msms`, `small`: equal runs of 8 people": ("msms", "sleepyco", "small", 0),
 }
 

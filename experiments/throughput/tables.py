@@ -54,9 +54,9 @@ def costs(results: Results) -> Table:
     ]
     return Table(
         name="throughput-costs",
-        columns=["Row", *keys, "Twin's error"],
+        columns=["Row", *keys, "Port's error"],
         rows=rows,
-        formats={**dict.fromkeys(keys, ".0f"), "Twin's error": ".0e"},
+        formats={**dict.fromkeys(keys, ".0f"), "Port's error": ".0e"},
     )
 
 

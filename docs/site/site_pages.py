@@ -47,17 +47,19 @@ def add_contents(app: Sphinx, name: str, source: list[str]) -> None:
 
 
 def link_folders(app: Sphinx, name: str, source: list[str]) -> None:
-    """GitHub lists a folder that is linked to. Here the link leads to the folder's first page."""
+    """GitHub lists a linked folder. Here the link leads to the folder's page, if it has one."""
     here = (app.srcdir / name).parent
 
     def replace(link: re.Match[str]) -> str:
-        folder = (here / link[1]).resolve()
+        text, folder = link[1], (here / link[2]).resolve()
+        if not folder.is_dir():
+            return link[0]
         if folder == app.srcdir / "notebooks":
-            return "](/docs/reference/notebooks.rst)"
+            return f"[{text}](/docs/reference/notebooks.rst)"
         pages = [page for page in ("README.md", "results.md") if (folder / page).is_file()]
-        return f"]({link[1].rstrip('/')}/{pages[0]})" if pages else link[0]
+        return f"[{text}]({link[2].rstrip('/')}/{pages[0]})" if pages else text
 
-    source[0] = re.sub(r"\]\(([\w./-]+)\)", replace, source[0])
+    source[0] = re.sub(r"\[([^][]*)\]\(([\w./-]+)\)", replace, source[0])
 
 
 def link_names(app: Sphinx, doctree: nodes.document) -> None:

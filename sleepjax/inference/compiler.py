@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+import filelock
 import jax
 import numpy as np
 from jax.experimental.compilation_cache import compilation_cache
@@ -15,7 +16,7 @@ from jax.sharding import Mesh
 from sleepjax.core.files import cache_home
 from sleepjax.networks.layers.platform import compiler_options
 
-_CACHE_BYTES = 2 * 2**30
+_CACHE_BYTES, _CACHE_PROGRAMS = 2 * 2**30, 1000
 _chosen: ContextVar[tuple[Any, ...]] = ContextVar("devices", default=())
 
 
@@ -64,7 +65,20 @@ def enable_compilation_cache() -> None:
     except (OSError, RuntimeError):
         return
     if os.access(folder, os.W_OK):
+        prune(folder, _CACHE_PROGRAMS)
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_compilation_cache_max_size", _CACHE_BYTES)
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
         compilation_cache.reset_cache()
+
+
+def prune(folder: Path, most: int) -> None:
+    """Keep the programs in JAX's cache that were used last. It reads them all for each new one."""
+    with contextlib.suppress(OSError):  # filelock.Timeout is one. Another process will do it.
+        used = list(folder.glob("*-atime"))
+        if len(used) <= most:
+            return
+        with filelock.FileLock(folder / ".lockfile", timeout=1):
+            for path in sorted(used, key=lambda path: path.stat().st_mtime_ns)[:-most]:
+                path.with_name(path.name.removesuffix("atime") + "cache").unlink(missing_ok=True)
+                path.unlink()

@@ -14,6 +14,7 @@ from sleepjax.core.errors import require, warn
 from sleepjax.core.stages import Classes
 from sleepjax.data import held
 from sleepjax.data.night import Prepared, Settings, of_epochs, of_features
+from sleepjax.data.order import warn_of_label_order
 from sleepjax.data.preprocess import Preprocess, resolve_preprocess
 from sleepjax.data.store import Store
 from sleepjax.data.writer import NightArrays, StoreWriter, hold_store
@@ -92,6 +93,8 @@ def store_from_arrays(
     doubts += _missing(store)
     for doubt in list(dict.fromkeys(doubts))[:_MAX_WARNINGS]:
         warn(doubt)
+    if y is not None and index is None:
+        warn_of_label_order(store, "x")
     rows = np.concatenate([rows for _, rows in nights.values()])
     return dataclasses.replace(store, y=None if y is None else store.y, input_rows=rows)
 

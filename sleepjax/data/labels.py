@@ -49,7 +49,7 @@ def read_labels(
     ``codes`` and the last four arguments are those of ``read_scoring``.
     """
     how: dict[str, Any] = {"epoch_length_s": epoch_length_s, "times": times, "encoding": encoding}
-    read = partial(read_scoring, codes=codes, classes=classes, **how)
+    read: Callable[[Path], Hypnogram] = partial(read_scoring, codes=codes, classes=classes, **how)
     scorings, note = _of_scorers(files.scorings, read), ""
     if files.candidates:
         scorings, note = _first_with_stages(files.candidates, read)

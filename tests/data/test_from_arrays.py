@@ -189,3 +189,13 @@ def test_a_store_shows_a_row_for_each_night():
     assert store.to_dataframe().iloc[1].to_dict() == row
     assert "&lt;b&gt;" in store._repr_html_()
     assert "<b>" not in store._repr_html_()
+
+
+def test_rows_that_are_out_of_order_are_warned_of_unless_their_places_are_given():
+    rng = np.random.default_rng(0)
+    y = np.repeat(np.arange(40) % 5, 10)
+    x, shuffled = rng.normal(size=(400, 3)), rng.permutation(400)
+    for rows, message in ((shuffled, "seem shuffled"), (np.argsort(y), "sorted by class")):
+        with pytest.warns(sj.SleepjaxWarning, match=message):
+            sj.Store.from_arrays(x[rows], y[rows])
+        assert sj.Store.from_arrays(x[rows], y[rows], epoch_index=rows).y.tolist() == y.tolist()

@@ -9,6 +9,7 @@ import numpy as np
 from sleepjax.core.errors import import_extra, require
 from sleepjax.core.hypnodensity import softmax
 from sleepjax.data.front_end import model_preprocess
+from sleepjax.data.order import warn_of_label_order
 from sleepjax.data.store import Store
 from sleepjax.inference.cohorts import store_names, warn_if_seen
 from sleepjax.inference.ensemble import members_of
@@ -194,7 +195,7 @@ class SleepClassifier(ClassifierMixin, BaseEstimator):
             doubts.warn_of_other_codes(start, config.source)
         has_context = plan.architecture.build().window > 1
         if has_context:
-            doubts.warn_of_label_order(store)
+            warn_of_label_order(store, "X")
         run = train(store, runtime=self._runtime(), **options)
 
         self.model_, self.log_, self.classes_ = run.model, run.logs["model"], labels.classes

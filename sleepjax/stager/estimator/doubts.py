@@ -5,6 +5,7 @@ from scipy.optimize import linear_sum_assignment
 
 from sleepjax.core.errors import warn
 from sleepjax.core.stages import EPOCH_S, UNSCORED
+from sleepjax.data.order import FEWEST, REMEDY
 from sleepjax.data.relative import RELATIVE_NAMES
 from sleepjax.data.store import Store
 from sleepjax.inference.model import TrainedModel
@@ -12,9 +13,6 @@ from sleepjax.inference.prediction import predict
 from sleepjax.methods.catalog import method_name
 from sleepjax.methods.plan import Plan
 
-_FEWEST = 200
-"""The epochs that it takes to tell."""
-_REMEDY = "Keep each night's rows in order of time, or give epoch_index."
 _GIVE_GROUPS = "Pass groups, or name subject_column."
 
 
@@ -54,36 +52,11 @@ def warn_of_other_codes(init: TrainedModel, store: Store) -> None:
     confusion = np.zeros((count, count))
     np.add.at(confusion, (store.y[scored], predict(init, store).argmax(1)[scored]), 1)
     own, best = confusion.trace(), confusion[linear_sum_assignment(confusion, True)].sum()
-    if scored.sum() >= _FEWEST and best - own > 0.3 * scored.sum():
+    if scored.sum() >= FEWEST and best - own > 0.3 * scored.sum():
         warn(
             f"init agrees with {own / scored.sum():.0%} of y, and would with "
             f"{best / scored.sum():.0%} if the labels meant other stages. Check codes. "
             'cross_val_predict(method="predict_proba") renumbers y: give it 0 to 4 for W to REM.'
-        )
-
-
-def warn_of_label_order(store: Store) -> None:
-    """Warn if the labels of neighbours agree only by chance, or if each class comes in one run."""
-    assert store.y is not None
-    pairs = same = chance = 0.0
-    is_sorted = []
-    for start, stop in store.segments():
-        y = store.y[start:stop][store.y[start:stop] != UNSCORED]
-        counts, runs = np.bincount(y), 1 + np.count_nonzero(np.diff(y))
-        if len(y) > 1:
-            pairs, same = pairs + len(y) - 1, same + len(y) - runs
-            chance += (counts * (counts - 1.0)).sum() / len(y)
-        if len(y) >= _FEWEST and np.count_nonzero(counts) > 2:
-            is_sorted.append(runs == np.count_nonzero(counts))
-    if is_sorted and all(is_sorted):
-        warn(
-            "The rows of X are sorted by class. An epoch's neighbours then give its class away, "
-            f"and scores on such rows are too high. {_REMEDY}"
-        )
-    elif pairs - chance >= _FEWEST / 2 and same - chance < 0.2 * (pairs - chance):
-        warn(
-            "The rows of X seem shuffled: neighbours share a label hardly more often than by "
-            f"chance, so the network can learn nothing from an epoch's context. {_REMEDY}"
         )
 
 
@@ -101,7 +74,7 @@ def likeness(store: Store) -> float:
             z = (x - x.mean(0))[:, varies] / x.std(0)[varies]
             each.append((z[1:] * z[:-1]).mean())
             weights.append(len(z) - 1)
-    return float(np.average(each, weights=weights)) if sum(weights) >= _FEWEST else np.nan
+    return float(np.average(each, weights=weights)) if sum(weights) >= FEWEST else np.nan
 
 
 def warn_of_lost_order(store: Store, in_training: float) -> None:
@@ -109,5 +82,5 @@ def warn_of_lost_order(store: Store, in_training: float) -> None:
     if in_training > 0.3 and likeness(store) < in_training / 4:
         warn(
             "The rows of X seem shuffled, and the network learned to rely on an epoch's "
-            f"neighbours. Do not trust these predictions. {_REMEDY}"
+            f"neighbours. Do not trust these predictions. {REMEDY}"
         )

@@ -4,6 +4,8 @@ NEWEST_PYTHON ?= python3.13
 IN_PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+# The tests' packages are byte-compiled as they are imported, which is quicker than all at once.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo docs test test-slow test-browser test-newest test-accelerators lint install results
 
@@ -20,7 +22,7 @@ docs: .venv/.documenter
 		--doctree-dir build/doctrees . build/docs
 	@echo "Open build/docs/index.html"
 
-# The two notebooks that train for minutes.
+# The other pairings, the guides, the long notebooks, and installing from a wheel and from git.
 test-slow: .venv/.developer
 	$(BIN)/pytest -m slow
 
@@ -54,6 +56,7 @@ results: .venv/.installed
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sleepjax needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
+	$(PIP) --upgrade pip
 
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) --editable .
@@ -65,7 +68,7 @@ $(BIN)/python:
 	@touch $@
 
 .venv/.developer: pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP) --editable '.[dev]'
+	$(PIP) --no-compile --editable '.[dev]'
 	@touch $@ .venv/.installed
 
 .venv/.documenter: pyproject.toml constraints.txt | $(BIN)/python

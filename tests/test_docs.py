@@ -58,6 +58,12 @@ def test_every_link_leads_somewhere(path):
         assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
 
 
+def test_each_table_stands_once():
+    text = "".join(path.read_text(encoding="utf-8") for path in PAGES)
+    names = re.findall(r"^<!-- table: (\S+) -->", text, re.MULTILINE)
+    assert names and not {name for name in names if names.count(name) > 1}
+
+
 def test_the_results_pages_show_the_measured_tables():
     stale = [path for path in page.PAGES if path.read_text(encoding="utf-8") != page.render(path)]
     assert not stale, "Run make results."

@@ -1,0 +1,1 @@
+"""Leave-one-cohort-out over several stores."""

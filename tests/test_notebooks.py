@@ -1,14 +1,36 @@
+import json
+import re
+
 import nbformat
 import pytest
 from nbclient import NotebookClient
 
 from tests.support import ROOT
 
-SLOW = ("2-compare-methods", "3-new-device")
+SLOW = ("2-compare-methods", "3-new-device", "5-rented-accelerator")
 NOTEBOOKS = [
     pytest.param(path, id=path.stem, marks=[pytest.mark.slow] if path.stem in SLOW else [])
     for path in sorted(ROOT.glob("notebooks/*.ipynb"))
 ]
+
+
+@pytest.mark.parametrize("path", [each.values[0] for each in NOTEBOOKS], ids=lambda path: path.stem)
+def test_a_notebook_is_saved_with_its_figures_and_without_a_machines_paths(path):
+    cells = [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == "code"]
+    run = [cell for cell in cells if "skip-execution" not in cell.metadata.get("tags", ())]
+    assert [cell.execution_count for cell in run] == list(range(1, len(run) + 1))
+    outputs = [output for cell in run for output in cell.outputs]
+    figures = [output.get("data", {}).pop("image/png", None) for output in outputs]
+    assert any(figures)
+    assert not re.findall(r"[\s'\"(>]/(?:tmp|home|root|work|Users|var)/", json.dumps(outputs))
+
+
+def test_ten_lines_lead_from_arrays_to_a_table_of_methods():
+    first = nbformat.read(ROOT / "notebooks" / "2-compare-methods.ipynb", as_version=4).cells[1]
+    assert len(first.source.splitlines()) <= 10 and "from_arrays" in first.source
+    table = first.outputs[-1].data["text/plain"].splitlines()
+    assert "folds 5, seeds 3" in table[0]
+    assert [row.split()[0] for row in table[2:5]] == ["erm", "supcon", "msms"]
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS)

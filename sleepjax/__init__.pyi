@@ -22,6 +22,7 @@ from .core import TrainingError as TrainingError
 from .data.folds import Fold as Fold
 from .data.prepare import prepare as prepare
 from .data.store import Store as Store
+from .evaluation.scores import Scores as Scores
 from .io.recordings.read import read_recording as read_recording
 from .io.scoring.read import read_scoring as read_scoring
 from .stager.estimator.classifier import SleepClassifier as SleepClassifier

@@ -183,6 +183,8 @@ def _convert(hint: Any, value: Any, where: str, current: Any) -> Any:
     if hint is float and isinstance(value, int | float) and not isinstance(value, bool):
         require(math.isfinite(value), f"{where} must be a finite number, got {value!r}.")
         return float(value)
+    if hint is int and isinstance(value, float) and value.is_integer():  # As in steps = 1e4.
+        return int(value)
     if hint is not Any:
         kind = origin or hint
         fits = isinstance(value, kind) and not (kind is int and isinstance(value, bool))

@@ -32,6 +32,9 @@ class Fold:
     test: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        for role in ("train", "validation", "test"):  # A store names its people with text.
+            own = getattr(self, role)
+            object.__setattr__(self, role, (own,) if isinstance(own, str) else tuple(map(str, own)))
         people = [*self.train, *self.validation, *self.test]
         twice = sorted({person for person in people if people.count(person) > 1})
         require(not twice, f"A fold names {', '.join(twice)} more than once.")

@@ -72,7 +72,9 @@ class Scores(dict[str, Any]):
         n = len(self.get("per_subject", ()))
         people = f"{n} {'person' if n == 1 else 'people'}, " * bool(n)
         simulated = ", simulated" * bool(self.get("simulated"))
-        return f"{people}{self['n_epochs']:,} epochs{simulated}"
+        count = len(self.get("seen_in_training", ()))
+        seen = f"; {count} named as people whom the model was trained on" * bool(count)
+        return f"{people}{self['n_epochs']:,} epochs{simulated}{seen}"
 
     def _is_whole(self) -> bool:
         return all(key in self for key in (*_HEADLINES, "n_epochs", "confusion", "per_stage_f1"))

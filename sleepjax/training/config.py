@@ -313,6 +313,8 @@ def _open(
     store: Stores, target: StoreLike | None, options: Options, models: Sequence[TrainedModel]
 ) -> tuple[Store, Store | None, People]:
     """The source and the target, in the classes asked for, or the fewest if there is a model."""
+    is_several = isinstance(target, list | Mapping)
+    require(not is_several, "The target is one store. Only the source may be several cohorts.")
     cohorts, other = open_cohorts(store), None if target is None else Store.open(target)
     classes: Classes = options.classes
     if models and not classes:

@@ -97,13 +97,20 @@ def read_options(
     if precision:
         values["network"]["precision"] = precision
     values = nested(values, {key: value for key, value in arguments.items() if value is not None})
+    require(
+        not isinstance(folds := values.get("folds"), str) or folds in ("cohorts", "none"),
+        f"folds must be a number, or 'cohorts' for leave-one-cohort-out; got {folds!r}.",
+    )
     if not set(values) <= {each.name for each in dataclasses.fields(Options)}:
         require_known(Options, values, "", _all_keys(**names))
     return NamedOptions(**vars(from_dict(Options, values, "config")), **names)
 
 
 def _agreed(what: str, argument: str | None, saved: Any) -> str | None:
-    require(saved is None or isinstance(saved, str), f"The {what} must be a name, got {saved!r}.")
+    for name in (argument, saved):
+        require(
+            name is None or isinstance(name, str), f"The {what} must be one name, got {name!r}."
+        )
     require(
         None in (argument, saved) or argument == saved,
         f"The {what} is given as {argument}, but the config has {saved}. Give only one of them.",

@@ -260,6 +260,10 @@ class Sweep:
 
     def _repr_html_(self) -> str:
         caption, cells, notes = self._shown()
+        whole = {ord(" "): "\N{NO-BREAK SPACE}"}
+        cells = [
+            {k: v if k == "setting" else v.translate(whole) for k, v in c.items()} for c in cells
+        ]
         return html_table(cells, caption) + "".join(f"<p>{html.escape(n)}</p>" for n in notes)
 
 

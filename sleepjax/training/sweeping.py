@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sleepjax.core.config import flattened, keys_of, nested
+from sleepjax.core.config import flattened, keys_of, nested, to_dict
 from sleepjax.core.errors import choose, require
 from sleepjax.core.files import is_empty, local_folder
 from sleepjax.data.cohorts import Stores
@@ -89,6 +89,7 @@ def sweep(
         As in :func:`train`.
     **options
         Other arguments of :func:`train`, such as ``network``, ``target``, ``steps`` or ``classes``.
+        A list of networks is varied.
 
     Returns
     -------
@@ -152,6 +153,8 @@ def plan_settings(
     require("seed" not in options, "A sweep takes seeds, and no seed.")
     given: Any = methods if isinstance(methods, list | tuple) else [methods]
     require(given, "The list of methods is empty. Give at least one.")
+    if isinstance(options.get("network"), list | tuple):
+        values = {**(values or {}), "network": options.pop("network")}
     common, grid = flattened(read_config(config)), _grid(values or {}, options)
     require(not common.pop("seed", 0), "A sweep takes seeds, and no seed in its config.")
     asked = [each.get(key) for each in (options, common) for key in ("folds", "split")]
@@ -166,7 +169,9 @@ def plan_settings(
             changed = nested(own, dict(zip(keys, combination, strict=True)))
             run = make_run_config(store, method=method, config=changed, **options)
             resolved = flattened(run.resolved())
-            chosen = {key: resolved.get(key, v) for key, v in zip(keys, combination, strict=True)}
+            chosen = {
+                key: resolved.get(key, to_dict(v)) for key, v in zip(keys, combination, strict=True)
+            }
             planned.append(({"method": method_name(run.plan.method), "values": chosen}, run))
 
     labels = {key: _short(key, grid) for key in grid}

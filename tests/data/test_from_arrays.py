@@ -156,7 +156,7 @@ def test_what_is_ambiguous_is_refused_with_its_cause(given, options, cause):
 
 def test_doubtful_numbers_and_missing_values_are_told():
     with pytest.warns(sj.SleepjaxWarning, match="leaves no REM"):
-        from_arrays(np.tile(FEATURES, (30, 1)), np.tile(Y % 3, 30))
+        from_arrays(np.tile(FEATURES, (30, 1)), np.repeat(Y % 3, 30))
     with pytest.warns(sj.SleepjaxWarning, match="1 of 20 epochs of x hold NaN"):
         store = from_arrays(np.where(np.arange(2 * N)[:, None] == 3, np.nan, FEATURES), Y)
     assert np.flatnonzero(~store.has_signal(store.rows)).tolist() == [3]

@@ -57,3 +57,8 @@ def test_each_cohort_is_in_a_runs_report_and_its_printed_scores():
     kappa = f"{metrics.cohen_kappa_score(Y[:100], PREDICTED[:100]):.3f}"
     assert kappa in describe_scores(run, "all").split("telemetry")[1]
     assert kappa in run_report({}, run, {}).split("<th>telemetry</th>")[1].split("</tr>")[0]
+
+
+def test_scores_on_training_people_say_so_wherever_they_are_shown():
+    scores = Scores(agreement([0, 1], [0, 1], ["a", "b"]), seen_in_training=["a"])
+    assert all("1 named as people" in shown for shown in (repr(scores), scores._repr_html_()))

@@ -89,6 +89,7 @@ def test_what_cannot_be_left_out_or_joined_is_refused(stores):
         ([a, b.unlabelled()], {}, "Cohort b has no scoring"),
         ([a, b], {"target": stores["c"]}, "With a target"),
         ([a, dataclasses.replace(b, spec=renamed)], {}, "a and b cannot be joined"),
+        ([a, b], {"target": [a, b]}, "The target is one store"),
         ([], {}, "empty"),
     ]:
         with pytest.raises(sj.InputError, match=message):
@@ -115,3 +116,11 @@ def test_a_five_stage_model_is_tuned_to_merged_stages(tiny_store, tiny_config, t
     expected = sj.evaluate(source, lab)["macro_f1"]
     assert run.metrics["finetuning"]["before"]["macro_f1"] == pytest.approx(expected)
     assert run.metrics["macro_f1"] > 0.8  # After one step, so the classifier was carried over.
+
+
+def test_people_may_be_numbers_and_counts_whole_floats():
+    x = np.random.default_rng(0).normal(size=(30, 3))
+    store = sj.Store.from_arrays(x, np.arange(30) % 5, subjects=np.repeat(range(3), 10))
+    split = [sj.Fold(train=np.array([0, 1]), test=[2])]
+    config = make_run_config(store, method="erm", split=split, steps=1e3)
+    assert config.splits[0].test == ("2",) and repr(config.steps) == "1000"

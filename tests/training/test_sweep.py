@@ -107,6 +107,8 @@ def test_a_value_is_for_the_methods_that_have_it(tiny_store):
         ({"values": {"validation": [1, 2]}}, "cannot vary validation"),
         ({"values": {"steps": [1, 2]}, "config": {"validation": 0}}, "chosen on validation people"),
         ({"methods": ["erm", "mssm"]}, "Did you mean 'msms'"),
+        ({"network": ["features", "adats"]}, "Did you mean 'adast'"),
+        ({"folds": "loso"}, "or 'cohorts' for leave-one-cohort-out"),
         ({"baseline": "msms"}, "Unknown baseline"),
         ({"seeds": [1, 1]}, "distinct seeds"),
     ],

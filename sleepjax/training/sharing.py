@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from sleepjax.core.errors import Interrupted
+from sleepjax.networks.layers.platform import platform, tuned_for
 from sleepjax.training.devices import chosen_devices, device_numbers
 from sleepjax.training.interrupts import StopRequest
 from sleepjax.training.runtime import Runtime
@@ -40,12 +41,18 @@ def run_all(tasks: Sequence[Callable[[Runtime], _T]], runtimes: Sequence[Runtime
     for runtime in runtimes:
         free.put(runtime)
     errors: list[BaseException] = []
+    layers, products = platform(), jax.config.jax_default_matmul_precision
 
     def run(task: Callable[[Runtime], _T]) -> _T:
         runtime = free.get()
         try:
             stop.obey(stop.signal)
-            with stop.heeded(), jax.default_device(chosen_devices(runtime)[0]):
+            with (
+                stop.heeded(),
+                jax.default_device(chosen_devices(runtime)[0]),
+                tuned_for(layers),  # A thread does not inherit its caller's contexts.
+                jax.default_matmul_precision(products),
+            ):
                 return task(runtime)
         except (KeyboardInterrupt, Interrupted):
             raise

@@ -5,12 +5,14 @@ import signal
 import threading
 from types import SimpleNamespace
 
+import jax
 import pytest
 
 import sleepjax as sj
 from sleepjax.core.errors import Interrupted
+from sleepjax.networks.layers.platform import platform, tuned_for
 from sleepjax.training import devices, sweeping
-from sleepjax.training.sharing import shares
+from sleepjax.training.sharing import run_all, shares
 from tests.support import QUIET, assert_same_model
 
 
@@ -28,6 +30,14 @@ def test_settings_divide_the_devices_that_one_would_not_fill(
 ):
     monkeypatch.setattr(devices.jax, "devices", lambda: [SimpleNamespace(process_index=0)] * 8)
     assert [each.devices for each in shares(sj.Runtime(**options), runs, models)] == expected
+
+
+def test_each_thread_traces_as_its_caller_would():
+    def task(_):
+        return platform(), jax.config.jax_default_matmul_precision
+
+    with tuned_for("textbook"), jax.default_matmul_precision("highest"):
+        assert run_all([task] * 2, [QUIET] * 2) == [("textbook", "highest")] * 2
 
 
 @pytest.mark.parametrize("cause", ["error", "signal"])

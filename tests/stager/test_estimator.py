@@ -201,7 +201,6 @@ def test_other_doubts_get_a_warning(fitted):
         ({}, Y[1:], "one label for each epoch"),
         ({}, Y + 0.5, "continuous"),
         ({"init": "default"}, Y % 3, "say what they mean"),
-        ({"init": "default"}, np.where(Y > 0, "sleep", "wake"), "merge the predictions"),
         ({"codes": "nsrr"}, Y, "3 and 4 in y are all N3"),
         ({"method": "dann"}, Y, "second cohort"),
         ({"method": "bn"}, Y, "Give it as adapt"),
@@ -230,3 +229,12 @@ def test_without_scikit_learn_only_making_one_fails(monkeypatch):
     kind = runpy.run_path(module.__file__)["SleepClassifier"]
     with pytest.raises(sj.InputError, match=r"SleepClassifier needs sklearn.*\[analysis\]"):
         kind(sfreq=100)
+
+
+def test_a_five_stage_model_is_tuned_to_merged_labels(fitted):
+    x, y, people = vectors(seed=1, prefix="t")
+    x, labels, people = x[y >= 0], np.where(y[y >= 0] > 0, "sleep", "wake"), people[y >= 0]
+    tuned = sj.SleepClassifier(init=fitted.model_, steps=100, adapt="none").fit(x, labels, people)
+    assert tuned.score(x, labels, groups=people) > 0.9
+    with pytest.raises(sj.InputError, match="init has only W, Sleep"):
+        sj.SleepClassifier(init=tuned.model_).fit(X, Y)

@@ -68,9 +68,9 @@ class Labels:
             '5: "REM"}.',
         )
         require(
-            self.names == names,
-            f"y has the classes {', '.join(self.names)}, and init has {', '.join(names)}. Fit on "
-            "those and merge the predictions, or leave out init.",
+            len(self.names) <= len(names),
+            f"y has the classes {', '.join(self.names)}, and init has only {', '.join(names)}. "
+            "Merge the labels into those, or leave out init.",
         )
 
 

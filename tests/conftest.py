@@ -24,10 +24,18 @@ os.environ["SLEEPJAX_MODELS"] = str(SHARED / "pretrained")
 
 
 def pytest_configure(config):
-    """Give the suite's processes one compilation cache, apart from the user's."""
-    if "SLEEPJAX_CACHE" not in os.environ:
+    """Give the suite compilation caches apart from the user's.
+
+    Commands in other processes use ours. The tests' own has no limit on its size, for which JAX
+    would read the whole folder at each of thousands of programs.
+    """
+    import jax
+
+    if not os.environ.get("SLEEPJAX_CACHE"):
         folder = os.environ["SLEEPJAX_CACHE"] = tempfile.mkdtemp(prefix="sleepjax-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+    jax.config.update("jax_compilation_cache_dir", f"{os.environ['SLEEPJAX_CACHE']}/tests")
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
 
 
 def pytest_collection_modifyitems(items):

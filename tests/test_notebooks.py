@@ -7,9 +7,9 @@ from nbclient import NotebookClient
 
 from tests.support import ROOT
 
-SLOW = ("2-compare-methods", "3-new-device", "5-rented-accelerator")
+QUICK = "1-stage-a-night"
 NOTEBOOKS = [
-    pytest.param(path, id=path.stem, marks=[pytest.mark.slow] if path.stem in SLOW else [])
+    pytest.param(path, id=path.stem, marks=[] if path.stem == QUICK else [pytest.mark.slow])
     for path in sorted(ROOT.glob("notebooks/*.ipynb"))
 ]
 
@@ -44,5 +44,7 @@ def test_a_notebook_runs_and_draws_each_figure(path, tmp_path, monkeypatch):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     shown = [output.get("data", {}) for output in outputs]
     assert any("image/png" in data for data in shown)
-    assert all("image/png" in data for data in shown if "size" in data.get("text/plain", "")[:14])
+    assert all(
+        "image/png" in data for data in shown if re.match(r"<\w+ size", data.get("text/plain", ""))
+    )
     assert not [output.text for output in outputs if "Warning" in output.get("text", "")]

@@ -156,7 +156,7 @@ def test_a_store_without_scoring_is_refused(train, tiny_store):
         train(tiny_store.unlabelled())
 
 
-@pytest.mark.parametrize("method", ["msms", "adast"])
+@pytest.mark.parametrize("method", ["msms", pytest.param("adast", marks=pytest.mark.slow)])
 def test_five_folds_as_one_program_score_as_five_in_turn(tiny_store, method, capsys):
     own = {"subjects": 2, "encoder": {"batch_size": 16}} if method == "msms" else {}
     options = {"method": method, "folds": 5, "steps": 20, "target": None if own else tiny_store}

@@ -51,7 +51,7 @@ def ruined(
     scores = ["Flagged", "Flagged, worst", "Confidently changed", "Others kept", "Kept, worst"]
     Table(
         name="artefacts-ruined" if model == "default" else f"artefacts-ruined-{model}",
-        columns=["Artefact", "Ruined", *scores],
+        columns=["Artefact", "Affected", *scores],
         rows=rows,
         formats=dict.fromkeys(scores, ".1%"),
         details={"seed": seed},

@@ -41,7 +41,7 @@ def run_all(tasks: Sequence[Callable[[Runtime], _T]], runtimes: Sequence[Runtime
     for runtime in runtimes:
         free.put(runtime)
     errors: list[BaseException] = []
-    layers, products = platform(), jax.config.jax_default_matmul_precision
+    layers, products = platform(), jax.default_matmul_precision.value
 
     def run(task: Callable[[Runtime], _T]) -> _T:
         runtime = free.get()

@@ -15,7 +15,7 @@ from sleepjax.io.recordings.arrays import channel_names, is_ramp, require_rate
 from sleepjax.io.recordings.epochs import is_epoch_long
 from sleepjax.io.recordings.labels import parse_label
 from sleepjax.io.recordings.source import Signal, Source, check_size
-from sleepjax.io.recordings.text import facts
+from sleepjax.io.recordings.text import facts, long_format
 from sleepjax.io.recordings.text.samples import MOST_CODES, is_unnamed
 from sleepjax.io.recordings.text.timing import Timing, timing_of
 from sleepjax.io.text import fold
@@ -51,6 +51,21 @@ def epoch_rows(frame: Any, sfreq: float | None) -> np.ndarray | None:
     if not (is_short or (sfreq and is_epoch_long(sum(wanted), sfreq))):
         return None
     return _numbers(frame.loc[:, wanted])
+
+
+def require_wide(frame: Any) -> None:
+    """Refuse a table whose columns or index say that its rows are of several channels or people."""
+    columns = list(frame.items()) if frame.ndim == 2 and frame.shape[1] > 1 else []
+    levels = [(name, frame.index.get_level_values(i)) for i, name in enumerate(frame.index.names)]
+    for heading, values in columns + levels:
+        if long_format.is_key(str(heading)):
+            found = values.dropna().unique()
+            if (
+                values.dtype.kind not in "iuf"
+                or len(found) <= MOST_CODES
+                or describes_rows(heading)
+            ):
+                long_format.require_one_value(str(heading), found, f"The {type(frame).__name__}")
 
 
 def open_frame(frame: Any, sfreq: float | None, ch_names: Sequence[str] | None) -> Source:

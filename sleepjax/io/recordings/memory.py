@@ -23,7 +23,13 @@ from sleepjax.io.recordings.epochs import (
     is_mne_epochs,
     open_epochs,
 )
-from sleepjax.io.recordings.frames import epoch_rows, frame_labels, is_pandas, open_frame
+from sleepjax.io.recordings.frames import (
+    epoch_rows,
+    frame_labels,
+    is_pandas,
+    open_frame,
+    require_wide,
+)
 from sleepjax.io.recordings.mne_raw import open_raw
 from sleepjax.io.recordings.source import Source
 
@@ -77,7 +83,15 @@ def unpair(source: Any, sfreq: float | None) -> tuple[Any, float | None]:
 
 def open_in_memory(source: Any, sfreq: float | None, ch_names: Sequence[str] | None) -> Source:
     """Open anything that stands for a recording, other than a path."""
+    if is_pandas(source):
+        require_wide(source)
     if cut := as_epochs(source, sfreq, ch_names):
+        n_epochs, _, n_channels = cut.x.shape
+        require(
+            n_channels <= n_epochs or ch_names is not None or is_described(source),
+            f"The array would be {n_epochs} epoch(s) of {n_channels} channels. Put the epochs on "
+            "its first axis, and give one night at a time. If they are channels, give ch_names.",
+        )
         return open_epochs(cut)
     if is_pandas(source):
         return open_frame(source, sfreq, ch_names)

@@ -94,6 +94,48 @@ def test_epochs_may_include_tmax_and_begin_later():
 def test_rows_of_30_s_are_channels_only_if_they_are_named():
     assert sj.read_recording(BOTH[:, :3000], 100).n_epochs == 2
     assert sj.read_recording(BOTH[:, :3000], 100, ch_names=NAMES).n_epochs == 1
+    assert sj.read_recording(CUT[:1], 100, ch_names=NAMES).n_epochs == 1
+
+
+LONG = pd.DataFrame({"time": TIMES, "C3": EOG, "C4": EEG}).melt("time")
+
+
+@pytest.mark.parametrize("as_file", [False, True])
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: LONG, "several channels.*'variable' has C3, C4"),
+        (lambda: LONG.sort_values("time"), "several channels"),
+        (lambda: LONG[["value"]].assign(Channel=np.repeat([1, 2], len(EEG))), "several channels"),
+        (lambda: epochs().to_data_frame(long_format=True, verbose="error"), "several channels"),
+        (lambda: table(subject_id=np.repeat([7, 8], len(EEG) // 2)), "several people"),
+    ],
+)
+def test_a_table_in_long_format_is_not_read_as_one_channel(make, cause, as_file, tmp_path):
+    make().to_csv(file := tmp_path / "night.csv", index=False)
+    with pytest.raises(sj.InputError, match=cause):
+        sj.read_recording(file if as_file else make(), 100)
+
+
+def test_an_index_or_a_table_of_epochs_may_be_in_long_format_too():
+    with pytest.raises(sj.InputError, match="several channels"):
+        sj.read_recording(LONG.set_index(["time", "variable"]).sort_index())
+    with pytest.raises(sj.InputError, match="several people"):
+        sj.read_recording(pd.DataFrame(EEG.reshape(6, 3000)).assign(subject=[*"aaabbb"]), 100)
+
+
+@pytest.mark.parametrize("as_file", [False, True])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: LONG[LONG["variable"] == "C4"],
+        lambda: table(subject=["a"] + [None] * (len(EEG) - 1), channel=EOG),
+    ],
+)
+def test_a_column_that_names_one_channel_or_holds_samples_is_no_obstacle(make, as_file, tmp_path):
+    make().to_csv(file := tmp_path / "night.csv", index=False)
+    night = sj.read_recording(file if as_file else make(), 100)
+    np.testing.assert_allclose(night.data[:, 0], EEG, atol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -103,6 +145,8 @@ def test_rows_of_30_s_are_channels_only_if_they_are_named():
         (lambda: EEG.reshape(6, 3000), {"sfreq": 64}, "correct sfreq"),
         (lambda: EEG.reshape(6, 3000).T, {"sfreq": 100}, "transpose"),
         (lambda: CUT[..., :2000], {"sfreq": 100}, "last 20 s"),
+        (lambda: EEG.reshape(1, 6, 3000), {"sfreq": 100}, "1 epoch.s. of 6 channels"),
+        (lambda: BOTH.reshape(2, 6, 3000), {"sfreq": 100}, "2 epoch.s. of 6 channels"),
         (lambda: (EEG, 100), {"sfreq": 128}, "given twice"),
         (lambda: epochs(20), {}, "each lasts 20 s"),
         (lambda: epochs(overlap=15), {}, "overlap"),

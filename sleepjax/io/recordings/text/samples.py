@@ -12,8 +12,8 @@ from sleepjax.core.stages import EPOCH_S
 from sleepjax.io.recordings.labels import parse_montage
 from sleepjax.io.recordings.parts import duration_s
 from sleepjax.io.recordings.source import Signal, Source
-from sleepjax.io.recordings.text import facts
-from sleepjax.io.recordings.text.cells import lines, to_numbers
+from sleepjax.io.recordings.text import facts, long_format
+from sleepjax.io.recordings.text.cells import MISSING, lines, to_numbers
 from sleepjax.io.recordings.text.table import Table, find_table
 from sleepjax.io.recordings.text.timing import SLOWEST_HZ, Timing, find_timing
 from sleepjax.io.text import fold
@@ -38,6 +38,7 @@ def open_text(path: Path, sfreq: float | None = None) -> Source:
     """
     require(sfreq is None or 0 < sfreq < np.inf, f"sfreq must be a rate in Hz, not {sfreq}.")
     table, name, notes = find_table(path), str(path), []
+    _require_wide(table)
     stated = sfreq or facts.stated_rate(table.preamble, name)
     if not stated and table.clock is None and (stated := facts.stated_rate([path.stem], name)):
         notes.append(f"Took the sampling rate, {stated:g} Hz, from the file's name.")
@@ -92,6 +93,19 @@ def holds_samples(path: Path) -> bool:
         return any(len(set(_first(table, column))) > MOST_CODES for column in eeg[:4])
     except (InputError, OSError):
         return False
+
+
+def _require_wide(table: Table) -> None:
+    for column, heading in enumerate(table.headings):
+        if not long_format.is_key(heading) or table.signals == (column,):
+            continue
+        found: set[str] = set()
+        for _, cells in table.blocks(column):
+            found |= {cell.strip() for cell in cells if cell.strip().lower() not in MISSING}
+            if len(found) > MOST_CODES:
+                break
+        if column not in table.signals or len(found) <= MOST_CODES:
+            long_format.require_one_value(heading, found, str(table.path))
 
 
 def _first(table: Table, column: int) -> list[str]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from sleepjax.core.config import override
-from sleepjax.core.errors import choose
+from sleepjax.core.errors import choose, require
 from sleepjax.methods import adapt, generalize, personalize
 from sleepjax.methods.base import Method
 from sleepjax.networks.architecture import Architecture
@@ -40,11 +40,23 @@ def make_method(
         The checked config.
     """
     if not isinstance(method, Method):
-        kind = choose("method", method, METHODS) if isinstance(method, str) else method
-        method = kind.preset(
+        method = method_class(method).preset(
             "small" if preset == "small" else "paper", architecture.schedule(preset)
         )
     return override(method, options or {}, "method")
+
+
+def method_class(method: str | type[Method] | Method) -> type[Method]:
+    """The config class that a name, a class or an instance stands for."""
+    if isinstance(method, str):
+        return choose("method", method, METHODS)
+    kind = method if isinstance(method, type) else type(method)
+    require(
+        hasattr(kind, "preset"),
+        f"A method is a name such as 'erm', or a method's config or class; got {method!r}. "
+        "To compare several, use sleepjax.sweep.",
+    )
+    return kind
 
 
 def method_name(method: Method) -> str:

@@ -8,14 +8,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sleepjax.core.config import flattened, keys_of, nested, to_dict
 from sleepjax.core.errors import choose, require
 from sleepjax.core.files import is_empty, local_folder
 from sleepjax.data.cohorts import Stores
 from sleepjax.methods.base import Method
-from sleepjax.methods.catalog import METHODS, method_name
+from sleepjax.methods.catalog import method_class, method_name
 from sleepjax.training import hosts
 from sleepjax.training.callbacks import Callback, as_callbacks
 from sleepjax.training.config import RunConfig, make_run_config
@@ -151,9 +149,9 @@ def plan_settings(
     """By its name, each setting's ``method``, ``values`` and ``folder``, and its checked config."""
     require("method" not in options, "A sweep takes methods, as a list, and no method.")
     require("seed" not in options, "A sweep takes seeds, and no seed.")
-    given: Any = methods if isinstance(methods, list | tuple) else [methods]
+    given: Any = _listed(methods, "methods") if _is_several(methods) else [methods]
     require(given, "The list of methods is empty. Give at least one.")
-    if isinstance(options.get("network"), list | tuple):
+    if _is_several(options.get("network")):
         values = {**(values or {}), "network": options.pop("network")}
     common, grid = flattened(read_config(config)), _grid(values or {}, options)
     require(not common.pop("seed", 0), "A sweep takes seeds, and no seed in its config.")
@@ -196,22 +194,33 @@ def _grid(values: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, li
             f"A sweep cannot vary {key}. It compares its methods over its seeds, on the same "
             "people and classes.",
         )
-        is_list = isinstance(tried, list | tuple | range | np.ndarray) and len(tried)
-        require(is_list, f"Give a list of values to try for {key}, got {tried!r}.")
+        listed = _listed(tried, key) if _is_several(tried) else []
+        require(listed, f"Give a list of values to try for {key}, got {tried!r}.")
         key = {"network": "network.name", "precision": "network.precision"}.get(key, key)
         argument = {"network.name": "network", "network.precision": "precision"}.get(key, key)
         require(options.get(argument) is None, f"{argument} is both fixed and varied. Give one.")
-        grid[key] = [each.item() if isinstance(each, np.generic) else each for each in tried]
+        grid[key] = listed
     return grid
+
+
+def _is_several(given: Any) -> bool:
+    is_one = isinstance(given, str | bytes | Mapping) or getattr(given, "ndim", 1) == 0
+    return isinstance(given, Iterable) and not is_one
+
+
+def _listed(several: Any, what: str) -> list[Any]:
+    require(
+        not isinstance(several, set | frozenset),
+        f"Give {what} as a list: a set has no order, and the table's rows need one.",
+    )
+    return [each.item() if getattr(each, "ndim", 1) == 0 else each for each in several]
 
 
 def _is_for(key: str, method: _Method | None, methods: Iterable[_Method | None]) -> bool:
     """False for an option that only other methods have. One that none has is refused later."""
 
     def has(each: Any) -> bool:
-        kind = choose("method", each, METHODS) if isinstance(each, str) else each
-        kind = kind if isinstance(kind, type) else type(kind)
-        return each is not None and key in (f"method.{own}" for own in keys_of(kind))
+        return each is not None and key in (f"method.{own}" for own in keys_of(method_class(each)))
 
     return has(method) or not any(map(has, methods))
 
